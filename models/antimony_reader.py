@@ -1,0 +1,73 @@
+"""Read Antimony by way of SBML."""
+
+import re
+import threading
+
+import antimony
+
+from .errors import InputError
+from .formula import plain_text
+from .model import Model
+from .sbml_reader import parse_document, read_document
+
+# Antimony keeps its modules in one process-wide registry.
+_REGISTRY = threading.Lock()
+_SUFFIX = "__plain"
+_COMMENT_OR_STRING = re.compile(r'"[^"\n]*"|```.*?```|/\*.*?\*/|(?://|#)[^\n]*', re.DOTALL)
+_RESERVED = re.compile(r"'(\w+)' is a reserved word")
+_LITERALS = {"time", "inf", "infinity", "nan", "notanumber", "true", "false"}
+
+
+def _without_comments(text: str) -> str:
+    """Blank the comments and strings, which may be in any code page, and keep the line numbers."""
+
+    def blank(match: re.Match[str]) -> str:
+        return '""' if match[0].startswith('"') else "\n" * match[0].count("\n") or " "
+
+    return _COMMENT_OR_STRING.sub(blank, text)
+
+
+def _brief(message: str) -> str:
+    """Of a libSBML report passed on by Antimony, keep the sentence about this model."""
+    detail = re.search(r"Reference: L\dV\d Section [\d.]+ (.*?\.)(?: |$)", message)
+    return (detail[1] if detail else message).replace("Error in model string, ", "").replace(_SUFFIX, "")
+
+
+def _to_sbml(text: str) -> str:
+    with _REGISTRY:
+        while True:
+            antimony.clearPreviousLoads()
+            if antimony.loadAntimonyString(text) >= 0:
+                return antimony.getSBMLString(antimony.getMainModuleName())
+            message = " ".join(antimony.getLastError().split())
+            reserved = _RESERVED.search(message)
+            # Antimony keeps names such as gamma for its own functions; where one is not called, it is the user's.
+            renamed = text
+            if reserved and reserved[1].lower() not in _LITERALS:
+                renamed = re.sub(rf"\b{reserved[1]}\b(?!\s*\()", reserved[1] + _SUFFIX, text)
+            if renamed == text:
+                raise InputError(_brief(message))
+            text = renamed
+
+
+def read_antimony(text: str, name: str) -> Model:
+    text = _without_comments(plain_text(text))
+    for number, line in enumerate(text.split("\n"), 1):
+        if odd := re.search(r"[^\t -~]", line):
+            raise InputError(f"line {number}: the character {odd[0]!r} is allowed only in a comment")
+        if re.search(r'\bimport\s*"', line):
+            raise InputError(f"line {number}: import is not supported; put the model in one file")
+    document = parse_document(_to_sbml(text + "\n"))
+    sbml = document.getModel()
+    # Antimony reads 1e999, and a product written without its *, as a number with an undefined unit.
+    for unit in sbml.getListOfUnitDefinitions():
+        word = unit.getId()
+        if not unit.getNumUnits() and not re.search(rf"\bunit\s+{word}\b", text):
+            found = re.search(rf"[\d.]+\s*{word}\b", text)
+            if found:
+                line_number = text.count("\n", 0, found.start()) + 1
+                raise InputError(
+                    f"line {line_number}: {found[0]!r} is not a finite number; "
+                    f"write * for a product, or define the unit {word}"
+                )
+    return read_document(document, name, lambda word: word.replace(_SUFFIX, ""))

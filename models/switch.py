@@ -1,0 +1,155 @@
+"""Find the switch in a reaction network, and restate the reactions as transitions between its states."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import sympy as sp
+
+from .errors import MAX_SWITCH_STATES, InputError
+from .names import Name, natural_order
+from .reaction import Reaction, Transition
+
+# A conserved pool with more molecules than this is counted, like any other species.
+MAX_GENE_COPIES = 8
+
+
+@dataclass(frozen=True)
+class Switch:
+    """The part of a model that does not depend on the values of its rates."""
+
+    states: tuple[str, ...]
+    species: tuple[str, ...]
+    sites: tuple[str, ...]
+    occupancy: tuple[tuple[int, ...], ...]
+    initial_state: str
+    transitions: tuple[Transition, ...]
+
+
+def count_symbol(species: str) -> Name:
+    return Name(species, integer=True, nonnegative=True)
+
+
+def _conserved(reactions: Sequence[Reaction], names: Sequence[str]) -> list[str]:
+    """Those of `names` that belong to a conserved sum of `names` with no negative weight."""
+    import numpy as np
+    from scipy.optimize import linprog
+
+    if not names:
+        return []
+    changes = np.array([[reaction.change(name) for name in names] for reaction in reactions], dtype=float)
+    size, eye = len(names), np.eye(len(names))
+    # Maximise the number of weights that reach 1: the second half of the unknowns is min(weight, 1).
+    best = linprog(
+        np.r_[np.zeros(size), -np.ones(size)],
+        A_ub=np.hstack([-eye, eye]),
+        b_ub=np.zeros(size),
+        A_eq=np.hstack([changes, 0 * changes]),
+        b_eq=np.zeros(len(reactions)),
+        bounds=[(0, None)] * size + [(0, 1)] * size,
+    )
+    return [name for name, reached in zip(names, best.x[size:], strict=True) if reached > 0.5]
+
+
+def _largest_amount(reactions: Sequence[Reaction], initial: Mapping[str, int], name: str) -> float:
+    from scipy.optimize import linprog
+
+    best = linprog(
+        [-reaction.change(name) for reaction in reactions],
+        A_ub=[[-reaction.change(other) for reaction in reactions] for other in initial],
+        b_ub=list(initial.values()),
+        bounds=(None, None),
+    )
+    return initial[name] - best.fun
+
+
+def _sites(reactions: Sequence[Reaction], initial: Mapping[str, int]) -> list[str]:
+    bursting = {reaction.burst[0] for reaction in reactions if reaction.burst}
+    pooled = _conserved(reactions, [name for name in initial if name not in bursting])
+    pool = {name: initial[name] for name in pooled}
+    constant = [name for name in pooled if not any(reaction.change(name) for reaction in reactions)]
+    few = [name for name in pooled if _largest_amount(reactions, pool, name) < MAX_GENE_COPIES + 0.5]
+    sites = {*_conserved(reactions, few), *constant}
+    # With nothing else to count, the conserved species are the counts.
+    return sorted(constant if sites == set(initial) else sites, key=natural_order)
+
+
+def _state_name(sites: Sequence[str], amounts: Sequence[int], shown: set[str]) -> str:
+    parts = [
+        name if amount == 1 else f"{amount}{name}"
+        for name, amount in zip(sites, amounts, strict=True)
+        if amount and name in shown
+    ]
+    return "+".join(parts) or "all"
+
+
+def vanishes_when_short(law: sp.Expr, count: sp.Symbol, needed: int) -> bool:
+    """Whether the law is zero at every count below `needed`."""
+    values = (law.xreplace({count: sp.Integer(amount)}) for amount in range(needed))
+    return all(value == 0 or sp.simplify(value) == 0 for value in values)
+
+
+def _below_zero(reaction: Reaction, name: str) -> InputError:
+    needed = -reaction.change(name)
+    factor = "*".join([name, *(f"({name} - {k})" for k in range(1, min(needed, 3)))]) + "*..." * (needed > 3)
+    return InputError(
+        f"reaction '{reaction}' can take {name} below zero: "
+        f"its law must vanish when {name} < {needed}, as it does with the factor {factor}"
+    )
+
+
+def _propensity(reaction: Reaction, values: Mapping[sp.Symbol, sp.Expr], species: Sequence[str]) -> sp.Expr:
+    try:
+        propensity = reaction.law.xreplace(values)
+    except TypeError:
+        propensity = sp.nan
+    if propensity.has(sp.nan, sp.zoo):
+        raise InputError(f"the law of reaction '{reaction}' is not finite in every state of the switch")
+    if propensity != 0 and propensity.is_nonpositive:
+        raise InputError(f"the law of reaction '{reaction}' is negative")
+    for name in species:
+        if not vanishes_when_short(propensity, count_symbol(name), -reaction.change(name)):
+            raise _below_zero(reaction, name)
+    return propensity
+
+
+@lru_cache(maxsize=64)
+def find_switch(
+    reactions: tuple[Reaction, ...], amounts: tuple[tuple[str, int], ...], rates: tuple[Name, ...]
+) -> Switch:
+    """Walk through every arrangement of the conserved species that the initial one leads to."""
+    initial = dict(amounts)
+    sites = _sites(reactions, initial)
+    species = tuple(name for name in initial if name not in sites)
+    if not species:
+        raise InputError("no reaction changes any species")
+    symbols = {sp.Symbol(symbol.name): symbol for symbol in (*rates, *map(count_symbol, species))}
+    found = [tuple(initial[name] for name in sites)]
+    steps = []
+    for before in found:
+        values = symbols | {sp.Symbol(name): sp.Integer(n) for name, n in zip(sites, before, strict=True)}
+        for reaction in reactions:
+            propensity = _propensity(reaction, values, species)
+            if propensity == 0:
+                continue
+            after = tuple(n + reaction.change(name) for name, n in zip(sites, before, strict=True))
+            if min(after, default=0) < 0:
+                raise _below_zero(reaction, sites[after.index(min(after))])
+            if after not in found:
+                found.append(after)
+            steps.append((before, after, propensity, reaction))
+        if len(found) > MAX_SWITCH_STATES:
+            raise InputError(f"the switch has more than {MAX_SWITCH_STATES} states, which is the limit")
+
+    varying = {name for i, name in enumerate(sites) if len({state[i] for state in found}) > 1}
+    shown = varying or {name for name in sites if initial[name] == 1}
+    name_of = {state: _state_name(sites, state, shown) for state in found}
+    ordered = sorted(found, key=lambda state: natural_order(name_of[state]))
+    transitions = []
+    for before, after, propensity, reaction in sorted(steps, key=lambda step: ordered.index(step[0])):
+        jump = tuple(map(reaction.change, species))
+        burst = reaction.burst and (species.index(reaction.burst[0]), reaction.burst[1].xreplace(symbols))
+        if before != after or any(jump) or burst:
+            transitions.append(Transition(name_of[before], name_of[after], jump, propensity, burst, reaction))
+    states = tuple(name_of[state] for state in ordered)
+    return Switch(states, species, tuple(sites), tuple(ordered), name_of[found[0]], tuple(transitions))
