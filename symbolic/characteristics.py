@@ -1,0 +1,233 @@
+"""Invert the operator of one switch state by the method of characteristics.
+
+The operator is a(z).grad + c(z) with affine a. Its curves dz/ds = a(z) run into a fixed point z*,
+which they reach at v = exp(-rate s) = 0.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import sympy as sp
+
+from ..models import AccuracyError, Model, OutOfReach
+from ..models.reaction import Transition
+from .generator import Generator, Operator, generator, split
+from .notation import Notation, at, equation, indexed, v
+
+_INSTEAD = "solve, series and moments treat it numerically"
+
+
+@dataclass(frozen=True)
+class Characteristics:
+    """The solution of L K = -H in one state.
+
+    `potential` is the function that vanishes at z* and whose exponential L multiplies by c(z*).
+    `leak` is -c(z*)/rate; it is zero when the state conserves probability.
+    """
+
+    names: Notation
+    state: str
+    operator: Operator
+    fixed_point: tuple[sp.Expr, ...]
+    rate: sp.Expr
+    curves: tuple[sp.Expr, ...]
+    leak: sp.Expr
+    potential: sp.Expr
+
+    @property
+    def conserves(self) -> bool:
+        return self.leak == 0
+
+    @property
+    def null_vector(self) -> sp.Expr:
+        """The stationary generating function of a conserving state."""
+        return sp.exp(self.potential)
+
+    @property
+    def exponent(self) -> sp.Expr:
+        """The potential lost between z and the point at v on its curve."""
+        lost = self.potential - self.along(self.potential)
+        return sp.factor(lost) if lost.is_polynomial(v, *self.names.z) else lost
+
+    @property
+    def kernel(self) -> sp.Expr:
+        return v ** (self.leak - 1) * sp.exp(self.exponent) / self.rate
+
+    @property
+    def integrating_factor(self) -> sp.Expr:
+        return v**self.leak * sp.exp(-sp.factor_terms(self.along(self.potential)))
+
+    def along(self, expression: sp.Expr) -> sp.Expr:
+        return at(expression, self.names.z, self.curves)
+
+    def at_fixed_point(self, expression: sp.Expr) -> sp.Expr:
+        return at(expression, self.names.z, self.fixed_point)
+
+    def invert(self, source: sp.Expr) -> sp.Expr:
+        """A solution of L K = -source. In a conserving state the source must vanish at z*."""
+        return sp.Integral(self.rate * self.kernel * self.along(source), (v, 0, 1)) / self.rate
+
+    def invert_projected(self, source: sp.Expr) -> sp.Expr:
+        """In a conserving state, invert the source less the multiple of the null vector that forbids it."""
+        excess = self.null_vector * self.at_fixed_point(source) / v
+        return sp.Integral(self.rate * self.kernel * self.along(source) - excess, (v, 0, 1)) / self.rate
+
+    @property
+    def source(self) -> sp.Expr:
+        return sp.Function("H")(*self.names.z)
+
+    @property
+    def pde(self) -> sp.Eq:
+        return equation(self.operator(self.names.K(self.state)), -self.source)
+
+    @property
+    def equations(self) -> list[sp.Eq]:
+        """The ordinary differential equations in the time-like parameter s."""
+        s, K = sp.Symbol("s", real=True), sp.Symbol(self.names.name("K", self.state))
+        flow = [equation(sp.Derivative(z, s), self.operator.coefficient(i)) for i, z in enumerate(self.names.z)]
+        return [*flow, equation(sp.Derivative(K, s), -self.operator.coefficient() * K - self.source)]
+
+    @property
+    def curve_equations(self) -> list[sp.Eq]:
+        labels = indexed("z{}", len(self.curves))
+        parameter = equation(v, sp.exp(-self.rate * sp.Symbol("s", real=True)))
+        return [parameter, *(equation(sp.Function(z.name)(v), c) for z, c in zip(labels, self.curves, strict=True))]
+
+    @property
+    def exact_form(self) -> sp.Eq:
+        """The equation along a curve, as the derivative of one product."""
+        K = self.names.function("K", self.state)(v)
+        right = self.integrating_factor * self.along(self.source) / (self.rate * v)
+        return equation(sp.Derivative(self.integrating_factor * K, v), sp.powsimp(right))
+
+    @property
+    def solvability(self) -> sp.Eq | None:
+        return equation(self.at_fixed_point(self.source), sp.S.Zero) if self.conserves else None
+
+    @property
+    def solution(self) -> sp.Eq:
+        K = self.names.K(self.state)
+        free = self.at_fixed_point(K) * self.null_vector if self.conserves else 0
+        return equation(K, free + self.invert(self.source))
+
+    def residual(self) -> sp.Expr:
+        """Substitute the solution back, for an arbitrary source; zero means that it solves the PDE.
+
+        L(kernel H) + d/dv (rate v kernel H) must vanish, and the boundary term at v = 1 must be H.
+        The value of H on the curve and its gradient there are independent, so each gets a symbol.
+        """
+        z, logarithm = self.names.z, self.leak * sp.log(v) + self.exponent
+
+        def transported(function: sp.Expr) -> sp.Expr:
+            drift = sum(self.operator.coefficient(i) * function.diff(z[i]) for i in range(len(z)))
+            return drift + self.rate * v * function.diff(v)
+
+        parts = [transported(logarithm) + self.operator.coefficient(), *map(transported, self.curves)]
+        parts += [logarithm.subs(v, 1), *(curve.subs(v, 1) - z[i] for i, curve in enumerate(self.curves))]
+        return sp.Add(*(sp.Dummy("h") * _simplified(part) for part in parts))
+
+
+def _simplified(expression: sp.Expr) -> sp.Expr:
+    plain = {power: sp.Dummy() for power in expression.atoms(sp.Pow) if power.base == v and not power.exp.is_Integer}
+    quick = sp.cancel(sp.together(expression.xreplace(plain)))
+    return quick if quick == 0 else sp.simplify(expression)
+
+
+def _require_affine(part: Generator, state: str) -> None:
+    z = part.names.z
+    for transition in part.transitions:
+        own = Generator(part.names, (transition,)).block(state, state)
+        drifts = [own.coefficient(i) for i in range(len(z))]
+        if own.order > 1 or not all(a.is_polynomial(*z) and sp.Poly(a, *z).total_degree() <= 1 for a in drifts):
+            fault = "makes the PDE second order or higher" if own.order > 1 else "bends the characteristics"
+            raise OutOfReach(f"reaction '{transition.reaction}' {fault} in state {state}; {_INSTEAD}")
+
+
+def _polynomial_potential(excess: sp.Expr, slopes: sp.Matrix, y: sp.Matrix) -> sp.Expr:
+    """Solve (slopes y).grad(potential) = -excess by undetermined coefficients."""
+    degree = sp.Poly(excess, *y).total_degree()
+    if slopes.is_diagonal():
+        return sp.Add(
+            *(
+                sp.factor(-c / slopes.diagonal().dot(powers)) * sp.prod(a**n for a, n in zip(y, powers, strict=True))
+                for powers, c in sp.Poly(excess, *y).terms()
+                if any(powers)
+            )
+        )
+    basis = sorted(sp.itermonomials(list(y), degree, 1), key=sp.default_sort_key)
+    unknowns = [sp.Dummy() for _ in basis]
+    trial = sp.Matrix(unknowns).dot(basis)
+    mismatch = sp.Poly(sp.Matrix([trial]).jacobian(y).dot(slopes * y) + excess, *y)
+    (values,) = sp.linsolve([c for powers, c in mismatch.terms() if any(powers)], unknowns)
+    return sp.Add(*(sp.factor(value) * term for value, term in zip(values, basis, strict=True)))
+
+
+def _burst_potential(term: sp.Expr, slope: sp.Expr, a: sp.Symbol) -> sp.Expr:
+    """The same for a burst, whose term has one simple pole in one variable and gives a logarithm."""
+    top, bottom = sp.fraction(sp.cancel((term.subs(a, 0) - term) / (slope * a)))
+    return sp.factor(top / bottom.diff(a)) * sp.log(1 + sp.factor(bottom.diff(a) / bottom.subs(a, 0)) * a)
+
+
+def _potential(part: Generator, state: str, slopes: sp.Matrix, fixed: tuple[sp.Expr, ...]) -> sp.Expr:
+    z, y = part.names.z, sp.Matrix([sp.Dummy(real=True) for _ in fixed])
+
+    def multiplier(chosen: Generator) -> sp.Expr:
+        return at(chosen.block(state, state).coefficient(), z, sp.Matrix(fixed) + y)
+
+    def bursts(transition: Transition) -> bool:
+        return bool(transition.burst) and transition.before == transition.after == state
+
+    excess = multiplier(part.only(lambda transition: not bursts(transition)))
+    potential = _polynomial_potential(excess, slopes, y) if excess.has(*y) else sp.S.Zero
+    for transition in part.only(bursts).transitions:
+        if not slopes.is_diagonal() or any(transition.jump):
+            raise OutOfReach(f"reaction '{transition.reaction}' mixes a burst with other changes; {_INSTEAD}")
+        term = multiplier(Generator(part.names, (transition,)))
+        potential += sum(_burst_potential(term, slopes[i, i], a) for i, a in enumerate(y) if term.has(a))
+    return at(potential, y, [point - centre for point, centre in zip(z, fixed, strict=True)])
+
+
+def _propagator(slopes: sp.Matrix, rate: sp.Expr) -> sp.Matrix:
+    """exp(slopes s) at s = -log(v)/rate."""
+    if slopes.is_diagonal():
+        return sp.diag(*(v ** sp.factor(-slope / rate) for slope in slopes.diagonal()))
+    basis, jordan = slopes.jordan_form()
+    diagonal = sp.diag(*jordan.diagonal())
+    nilpotent = -(jordan - diagonal) * sp.log(v) / rate
+    shear = sum((nilpotent**n / sp.factorial(n) for n in range(1, slopes.rows)), sp.eye(slopes.rows))
+    return basis.applyfunc(sp.factor) * _propagator(diagonal, rate) * shear * basis.inv().applyfunc(sp.factor)
+
+
+@lru_cache(maxsize=256)
+def solve_state(part: Generator, state: str) -> Characteristics:
+    """The characteristics of one diagonal block of a generator."""
+    _require_affine(part, state)
+    operator, z = part.block(state, state), part.names.z
+    drift = sp.Matrix([operator.coefficient(i) for i in range(len(z))])
+    slopes = drift.jacobian(z).applyfunc(sp.factor)
+    if sp.cancel(slopes.det()) == 0:
+        raise OutOfReach(
+            f"in state {state} some species is never removed, so the characteristics "
+            f"reach no fixed point; {_INSTEAD}"
+        )
+    fixed = tuple(slopes.LUsolve(-at(drift, z, [0] * len(z))).applyfunc(sp.factor))
+    rate = -slopes[0, 0]
+    curves = tuple(sp.Matrix(fixed) + _propagator(slopes, rate) * (sp.Matrix(z) - sp.Matrix(fixed)))
+    leak = sp.factor(-at(operator.coefficient(), z, fixed) / rate)
+    potential = _potential(part, state, slopes, fixed)
+    found = Characteristics(part.names, state, operator, fixed, rate, curves, leak, potential)
+    if found.residual() != 0:
+        raise AccuracyError(f"the solution for state {state} fails when substituted back into its PDE")
+    return found
+
+
+def characteristics(model: Model, state: str, parameter: str | None = "u") -> Characteristics:
+    """Solve the PDE of one state, with the expansion parameter (if any) set to zero.
+
+    >>> from geneswitch.models import load
+    >>> free = characteristics(load("exclusive"), "S0")
+    >>> free.leak, free.fixed_point[0], free.residual()
+    (2*b*g/(b + d)**2, d/(b + d), 0)
+    """
+    model.state_index(state)
+    return solve_state(generator(model) if parameter is None else split(model, parameter)[0], state)

@@ -1,0 +1,264 @@
+"""The perturbation series of the stationary state, as a chain of definitions.
+
+With the generator L + u V, order n solves L K(n) = -V K(n-1), one state after another. Each conserving
+state leaves a weight c(n) free. Normalisation fixes one combination of the weights, and solvability at
+order n + 1 fixes the others.
+"""
+
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ..models import Model, OutOfReach
+from ..models.errors import MAX_SERIES_ORDER, require_within
+from .characteristics import Characteristics, solve_state
+from .explicit import Expander, NestedIntegral
+from .generator import Generator, split
+from .notation import Notation, at, equation
+from .symmetry import Symmetry, representatives
+
+Functions = dict[str, sp.Expr]
+
+
+@dataclass(frozen=True)
+class Order:
+    """One order: its definitions, each using only earlier ones, and the linear conditions on its weights.
+
+    `lookahead` defines what the conditions need from the next order.
+    """
+
+    n: int
+    definitions: tuple[sp.Eq, ...]
+    lookahead: tuple[sp.Eq, ...]
+    weights: tuple[sp.Symbol, ...]
+    conditions: tuple[sp.Eq, ...]
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """What all orders share. `solved` holds one state of each symmetry class, in solving order."""
+
+    model: Model
+    parameter: str
+    unperturbed: Generator
+    perturbation: Generator
+    solved: dict[str, Characteristics]
+    images: dict[str, tuple[str, Symmetry]]
+
+    @property
+    def names(self) -> Notation:
+        return self.unperturbed.names
+
+    @property
+    def conserving(self) -> list[str]:
+        return [state for state, solved in self.solved.items() if solved.conserves]
+
+    def class_size(self, state: str) -> int:
+        return sum(original == state for original, _ in self.images.values())
+
+    def image(self, functions: Functions, state: str, variables: tuple[sp.Symbol, ...] = ()) -> sp.Expr:
+        """A state's function, from that of the state which stands for it."""
+        original, symmetry = self.images[state]
+        variables = variables or self.names.z
+        return at(functions.get(original, sp.S.Zero), variables, symmetry.arguments(variables))
+
+    def source(self, state: str, previous: Functions, current: Functions) -> sp.Expr:
+        """H in L K = -H, from the previous order and from the states already solved at this one."""
+        inflow = self.unperturbed.only(lambda t: t.before != state and t.after == state)
+        return self.perturbation.on_generating(state, lambda other: self.image(previous, other)) + (
+            inflow.on_generating(state, lambda other: self.image(current, other))
+        )
+
+    def lattice_source(self, state: str, n: object, previous: object) -> sp.Expr:
+        """The same source as a function of the counts."""
+        inflow = self.unperturbed.only(lambda t: t.before != state and t.after == state)
+        return self.perturbation.on_lattice(state, lambda other: self.names.P(other, previous)) + (
+            inflow.on_lattice(state, lambda other: self.names.P(other, n))
+        )
+
+    @property
+    def lattice_problems(self) -> list[sp.Eq]:
+        """For each state that is solved, L P(n) = -f(n) and the source f(n)."""
+        problems = []
+        for state in self.solved:
+            own = self.names.P(state, "n")
+            f = self.names.function("f", state, "n")(*self.names.counts)
+            left = self.unperturbed.on_lattice(state, lambda other, s=state, p=own: p * int(other == s))  # type: ignore[misc]
+            problems += [equation(left, -f), equation(f, self.lattice_source(state, "n", "n-1"))]
+        return problems
+
+    def flux(self, previous: Functions, tag: object) -> tuple[list[sp.Eq], Functions]:
+        """The net flux into each conserving state that `previous` causes one order later."""
+        definitions, current, flux = [], Functions(), Functions()
+        for state, solved in self.solved.items():
+            source = self.source(state, previous, current)
+            if source == 0:
+                continue
+            H = self.names.function("Hhat", state, tag)(*self.names.z)
+            definitions.append(equation(H, source))
+            if solved.conserves:
+                flux[state] = solved.at_fixed_point(H)
+            if any(t.before == state and t.switches for t in self.unperturbed.transitions):
+                current[state] = self.names.function("Khat", state, tag)(*self.names.z)
+                invert = solved.invert_projected if solved.conserves else solved.invert
+                definitions.append(equation(current[state], invert(H)))
+        return definitions, flux
+
+
+def _solving_order(unperturbed: Generator, parameter: str) -> list[str]:
+    states, moves = unperturbed.names.states, unperturbed.only(lambda t: t.switches).transitions
+    sorter = TopologicalSorter({state: [t.before for t in moves if t.after == state] for state in states})
+    try:
+        return list(sorter.static_order())
+    except CycleError as error:
+        cycle = error.args[1]
+        closing = max((t for t in moves if (t.before, t.after) in zip(cycle, cycle[1:], strict=False)), key=lambda t: states.index(t.before))
+        raise OutOfReach(
+            f"at {parameter} = 0 reaction '{closing.reaction}' still closes the cycle {' -> '.join(cycle)}, so the "
+            "states cannot be solved in turn; expand in a rate that opens the cycle, or use series for the numbers"
+        ) from None
+
+
+def scheme(model: Model, parameter: str = "u") -> Scheme:
+    unperturbed, perturbation = split(model, parameter)
+    images = representatives(model)
+    # The last member of a class comes after the last member of every class that feeds it.
+    classes = [images[state][0] for state in _solving_order(unperturbed, parameter)]
+    ordered = reversed(dict.fromkeys(reversed(classes)))
+    solved = {state: solve_state(unperturbed, state) for state in ordered}
+    return Scheme(model, parameter, unperturbed, perturbation, solved, images)
+
+
+@dataclass(frozen=True)
+class PerturbationSeries:
+    """The orders from 0 up. `exchange` defines the fluxes W between conserving states, if they are needed."""
+
+    scheme: Scheme
+    exchange: tuple[sp.Eq, ...]
+    orders: tuple[Order, ...]
+
+    def expander(self) -> Expander:
+        chain = [*self.exchange, *(d for order in self.orders for d in order.definitions + order.lookahead)]
+        return Expander(self.scheme.names.z, chain)
+
+    def term(self, state: str, n: int) -> sp.Expr:
+        """The name, in the chain, of the coefficient of order n in a state's generating function."""
+        self.scheme.model.state_index(state)
+        require_within("the order", n, 0, len(self.orders) - 1)
+        defined = {definition.lhs for definition in self.orders[n].definitions}
+        K = {s: self.scheme.names.K(s, n) for s in self.scheme.solved if self.scheme.names.K(s, n) in defined}
+        return self.scheme.image(K, state)
+
+    def explicit(self, state: str, n: int) -> NestedIntegral:
+        """That coefficient written out as one multiple integral; its size doubles with each order."""
+        require_within("the order to write out", n, 0, 6)
+        return self.expander().expand(self.term(state, n))
+
+    @property
+    def zeroth_order(self) -> list[sp.Eq]:
+        """K and, where it is a product of Poisson laws, P at order 0, with the weights that are known."""
+        names = self.scheme.names
+        known = {c.lhs: c.rhs for c in self.orders[0].conditions if c.lhs.is_Symbol}
+        found = []
+        for definition, state in zip(self.orders[0].definitions, self.scheme.conserving, strict=True):
+            K = definition.rhs.xreplace(known)
+            found.append(equation(definition.lhs, K))
+            if (law := poisson_law(K, names)) is not None:
+                found.append(equation(names.P(state, 0), law))
+        return found
+
+
+def poisson_law(generating: sp.Expr, names: Notation) -> sp.Expr | None:
+    """The coefficient of z^N, if the generating function is the exponential of an affine form."""
+    means = [sp.cancel(generating.diff(z) / generating) for z in names.z]
+    if any(mean.has(*names.z) for mean in means):
+        return None
+    factors = [
+        mean**count / sp.factorial(count) if mean != 0 else sp.KroneckerDelta(count, 0)
+        for mean, count in zip(means, names.counts, strict=True)
+    ]
+    return at(generating, names.z, [0] * len(means)) * sp.Mul(*factors)
+
+
+def exchange_fluxes(plan: Scheme) -> tuple[list[sp.Eq], dict[tuple[str, str], sp.Expr]]:
+    """W[a, b]: the first-order net flux into conserving state a from unit weight in the class of b."""
+    definitions, matrix = [], {}
+    for origin in plan.conserving:
+        index = plan.names.states.index(origin)
+        chain, flux = plan.flux({origin: plan.solved[origin].null_vector}, f"e{index}")
+        definitions += chain
+        for target, value in flux.items():
+            matrix[target, origin] = sp.Symbol(f"W_{plan.names.states.index(target)}_{index}", real=True)
+            definitions.append(equation(matrix[target, origin], value))
+    return definitions, matrix
+
+
+def _require_one_sink(plan: Scheme, definitions: list[sp.Eq], matrix: dict[tuple[str, str], sp.Expr]) -> None:
+    expander = Expander(plan.names.z, definitions)
+    reach = {state: {state} for state in plan.conserving}
+    edges = [pair for pair, flux in matrix.items() if not expander.expand(flux).vanishes()]
+    for _ in plan.conserving:
+        for target, origin in edges:
+            reach[origin] |= reach[target]
+    if not set.intersection(*reach.values()):
+        raise OutOfReach(
+            f"the states {', '.join(plan.conserving)} do not exchange probability at first order in "
+            f"{plan.parameter}, so their weights need a deeper solvability condition; series finds them numerically"
+        )
+
+
+def _order(plan: Scheme, n: int, previous: Functions, matrix: dict[tuple[str, str], sp.Expr]) -> Order:
+    names, z = plan.names, plan.names.z
+    weights = {state: sp.Symbol(names.name("c", state, n), real=True) for state in plan.conserving}
+    definitions, particular = [], Functions()
+    for state, solved in plan.solved.items():
+        K, source, integral = names.K(state, n), plan.source(state, previous, particular), sp.S.Zero
+        if source != 0:
+            H = names.function("H", state, n)(*z)
+            definitions.append(equation(H, source))
+            integral = solved.invert(H)
+            # The integral gets its own name when something needs it apart from the null vector.
+            if solved.conserves and (matrix or set(solved.fixed_point) != {1}):
+                particular[state] = names.function("F", state, n)(*z)
+                definitions.append(equation(particular[state], integral))
+                integral = particular[state]
+        if solved.conserves:
+            definitions.append(equation(K, weights[state] * solved.null_vector + integral))
+        elif source != 0:
+            particular[state] = K
+            definitions.append(equation(K, integral))
+
+    owed = int(n == 0) - sum(plan.class_size(s) * names.at_one(K) for s, K in particular.items())
+    if not matrix:
+        ((state, weight),) = weights.items()
+        condition = equation(weight, sp.S(owed) / plan.class_size(state))
+        return Order(n, tuple(definitions), (), (weight,), (condition,))
+    lookahead, flux = plan.flux(particular, n + 1)
+    conditions = [equation(sum(plan.class_size(state) * c for state, c in weights.items()), sp.S(owed))]
+    # Probability is conserved, so the last balance follows from the others.
+    for target in plan.conserving[:-1]:
+        inflow = sp.Add(*(matrix.get((target, origin), 0) * c for origin, c in weights.items()))
+        conditions.append(equation(inflow, -flux.get(target, sp.S.Zero)))
+    return Order(n, tuple(definitions), tuple(lookahead), tuple(weights.values()), tuple(conditions))
+
+
+def perturbation_series(model: Model, order: int, parameter: str = "u") -> PerturbationSeries:
+    """Derive the orders from 0 to `order`. The cost grows linearly.
+
+    >>> from geneswitch.models import load
+    >>> perturbation_series(load("exclusive"), 1).orders[1].conditions
+    (Eq(c_1^(1), -K_0^(1)(1, 1)/2),)
+    """
+    require_within("the order", order, 0, MAX_SERIES_ORDER)
+    plan, exchange, matrix = scheme(model, parameter), list[sp.Eq](), dict[tuple[str, str], sp.Expr]()
+    if len(plan.conserving) > 1:
+        exchange, matrix = exchange_fluxes(plan)
+        _require_one_sink(plan, exchange, matrix)
+    orders, previous = [], Functions()
+    for n in range(order + 1):
+        orders.append(_order(plan, n, previous, matrix))
+        defined = {d.lhs for d in orders[-1].definitions if isinstance(d.lhs, AppliedUndef)}
+        previous = {state: plan.names.K(state, n) for state in plan.solved if plan.names.K(state, n) in defined}
+    return PerturbationSeries(plan, tuple(exchange), tuple(orders))
