@@ -131,7 +131,7 @@ def scheme(model: Model, parameter: str = "u") -> Scheme:
     return Scheme(model, parameter, unperturbed, perturbation, solved, images)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PerturbationSeries:
     """The orders from 0 up. `exchange` defines the fluxes W between conserving states, if they are needed."""
 

@@ -1,0 +1,119 @@
+"""The stationary distribution of the truncated master equation, on a region that sizes itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models import AccuracyError, InputError, Model
+from .direct import DirectSolver, factor_bytes
+from .distribution import Distribution
+from .iterative import iterate
+from .lattice import Lattice, build_lattice, closed_classes, memory_bytes
+from .precision import EPSILON, Array, working_digits
+from .progress import report
+from .sizing import first_region, grown, landmarks, require_bounded
+
+MOST_ROUNDS = 30
+# Corrections are computed in double precision, whose range ends near here.
+MOST_WORKING_DIGITS = 280
+_DIRECT_TOLERANCE, _ITERATIVE_TOLERANCE, _WORST_ACCEPTED = 1e-14, 1e-10, 1e-6
+_ITERATE_ABOVE_BYTES = 6e7
+_MOST_CLASSES = 64
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A stationary vector with its L1 errors: from rounding, and from the leak through each face."""
+
+    lattice: Lattice
+    vector: Array
+    rounding: float
+    truncation: Array
+    tolerance: float
+
+    @property
+    def error(self) -> float:
+        return float(self.rounding + self.truncation.sum())
+
+
+def hints(model: Model, lattice: Lattice) -> list[int]:
+    return [lattice.nearest(state, counts) for state, counts in landmarks(model).points][:24]
+
+
+def describe(lattice: Lattice, point: int) -> str:
+    model = lattice.model
+    counts = [f"{name} = {n}" for name, n in zip(model.species, lattice.counts[point], strict=True)]
+    return ", ".join(([model.states[lattice.state[point]]] if len(model.states) > 1 else []) + counts)
+
+
+def _several(lattice: Lattice, points: list[int]) -> InputError:
+    first, second = (describe(lattice, point) for point in points[:2])
+    return InputError(
+        f"the model has several stationary states: it can end up around ({first}) or around ({second}), "
+        "and neither leads to the other"
+    )
+
+
+def _solve_directly(lattice: Lattice, classes: list[Array], digits: int | None) -> Solved:
+    sealed = [int(members[0]) for members in classes if not lattice.leak_rates[members].any()]
+    if len(sealed) > 1 or len(classes) > _MOST_CLASSES:
+        raise _several(lattice, sealed if len(sealed) > 1 else [int(members[0]) for members in classes])
+    solver = DirectSolver(lattice, lattice.channels, classes, hints(lattice.model, lattice), digits is not None)
+    tolerance = _DIRECT_TOLERANCE if digits is None else 10.0 ** (8 - digits)
+    shapes = [vector.astype(float) for vector in solver.null_vectors]
+    # An excursion cut off at a face might have ended anywhere, and is felt until the chain has mixed.
+    truncation = 4 * lattice.lost(np.sum(shapes, axis=0), solver.longest_wait())
+    if len(classes) > 1 and truncation.sum() <= tolerance:
+        raise _several(lattice, solver.roots)
+    if len(classes) > 1:
+        return Solved(lattice, np.sum(shapes, axis=0), np.inf, truncation + tolerance * (truncation > 0), tolerance)
+    unit = EPSILON if digits is None else 10.0**-digits
+    # Rounding each rate moves the law by about the spread of the counts times that rounding.
+    spread = float((shapes[0] @ abs(lattice.counts - shapes[0] @ lattice.counts)).sum())
+    return Solved(lattice, solver.null_vectors[0], 4 * solver.accuracy + unit * (32 + 8 * spread), truncation, tolerance)
+
+
+def _solve(lattice: Lattice, digits: int | None, direct: bool) -> Solved:
+    classes, needed = closed_classes(lattice.flows), factor_bytes(lattice)
+    if not direct and digits is None and len(classes) == 1 and len(lattice.free) > 1 and needed > _ITERATE_ABOVE_BYTES:
+        last_resort = needed > memory_bytes()
+        found = iterate(lattice, _ITERATIVE_TOLERANCE / 2, 100 if last_resort or needed > 1e9 else 8)
+        if found is not None and (found[1] <= 100 * _ITERATIVE_TOLERANCE or last_resort):
+            vector, rounding, wait = found
+            return Solved(lattice, np.maximum(vector, 0), rounding, lattice.lost(vector, wait), _ITERATIVE_TOLERANCE)
+    return _solve_directly(lattice, classes, digits)
+
+
+def solve_stationary(model: Model, digits: int | None = None, direct: bool = False) -> Solved:
+    """Grow the region until its leaks no longer matter. `digits` is the working precision, already set."""
+    require_bounded(model)
+    region = first_region(model, 1e-19 if digits is None else 10.0 ** (2 - digits))
+    if digits is None and region.size() > 20_000:
+        region = first_region(model, 1e-15)
+    for _ in range(MOST_ROUNDS):
+        lattice = build_lattice(model, region)
+        report(f"solving on {len(lattice)} points")
+        solved = _solve(lattice, digits, direct)
+        excess = solved.truncation / solved.tolerance
+        if np.all(excess <= 1):
+            if not solved.error <= _WORST_ACCEPTED:
+                raise AccuracyError(f"the problem is too ill-conditioned: the error may reach {solved.error:.1e}")
+            return solved
+        region = grown(lattice, solved.vector.astype(float), excess)
+    raise InputError("the model seems to have no stationary state: probability keeps spreading to larger counts")
+
+
+def exact(model: Model, digits: int | None = None) -> Distribution:
+    if digits is None:
+        solved = solve_stationary(model)
+        return Distribution.on(solved.lattice, solved.vector, "exact", solved.error)
+    working = digits + 16
+    while working <= MOST_WORKING_DIGITS:
+        with working_digits(working):
+            solved = solve_stationary(model, working)
+            result = Distribution.on(solved.lattice, solved.vector, "exact", solved.error, digits)
+        missing = result.summary.missing_digits(digits)
+        if not missing:
+            return result
+        working += missing + 2
+    raise AccuracyError(f"{digits} digits of the smallest results need more than {MOST_WORKING_DIGITS} working digits")

@@ -1,0 +1,99 @@
+"""Exact numbers into double or high precision, without leaving any precision changed."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ..models import AccuracyError
+from ..models.errors import MAX_DIGITS, require_within
+from ..models.names import exact
+from ..symbolic.integral import mpmath_i
+
+Array = np.ndarray[Any, Any]
+EPSILON = float(np.finfo(float).eps)
+
+
+@contextmanager
+def working_digits(digits: int | None) -> Iterator[None]:
+    """Set mpmath and FLINT to this many digits inside the block; None is double precision."""
+    if digits is None:
+        yield
+        return
+    import flint
+
+    saved, flint.ctx.prec = flint.ctx.prec, math.ceil(digits * math.log2(10))
+    try:
+        with mpmath.workdps(digits):
+            yield
+    finally:
+        flint.ctx.prec = saved
+
+
+def to_mpf(value: Any) -> Any:
+    """Any real number at the working precision. A float or text means the decimal that it spells."""
+    if isinstance(value, mpmath.mpf):
+        return value
+    if hasattr(value, "man_exp"):
+        return mpmath.mpf(tuple(map(int, value.man_exp())))
+    number = value if isinstance(value, sp.Expr) else exact(value)
+    return mpmath.mpf(number._to_mpmath(mpmath.mp.prec))
+
+
+def to_arf(value: Any) -> Any:
+    """The same as a FLINT float, which is ten times faster in arrays."""
+    import flint
+
+    sign, mantissa, exponent, _ = to_mpf(value)._mpf_
+    return flint.arf((-int(mantissa) if sign else int(mantissa), int(exponent)))
+
+
+def to_fraction(value: Any) -> Fraction:
+    return Fraction(*map(int, value.as_integer_ratio()))
+
+
+def mapped(function: Callable[..., Any], *arrays: Any) -> Any:
+    """Apply a scalar function across broadcast arrays, giving objects."""
+    with np.errstate(all="ignore"):
+        return np.frompyfunc(function, len(arrays), 1)(*arrays)
+
+
+def _hyper(top: Sequence[Any], bottom: Sequence[Any], x: Any) -> Any:
+    # Without zeroprec, mpmath raises at an exact zero of the function.
+    return mpmath.hyper(top, bottom, x, zeroprec=20 * mpmath.mp.prec, maxterms=10**7, maxprec=10**6)
+
+
+def mpmath_function(arguments: Sequence[sp.Symbol], expression: Any, **functions: Any) -> Callable[..., Any]:
+    known = {"IntegralI": mpmath_i, "hyper": _hyper, "RisingFactorial": mpmath.rf, **functions}
+    return sp.lambdify(arguments, expression, [known, "mpmath"], dummify=True, docstring_limit=0)
+
+
+@lru_cache(maxsize=1024)
+def numpy_function(arguments: tuple[sp.Symbol, ...], expression: sp.Expr) -> Callable[..., Any]:
+    return sp.lambdify(arguments, expression, ["scipy", "numpy"], dummify=True, docstring_limit=0)
+
+
+def settled(compute: Callable[[], Any], digits: int | None) -> Any:
+    """Repeat with more digits until two runs agree, which measures what cancellation took.
+
+    The result is an array or scalar of floats, or of mpmath numbers if `digits` is given.
+    """
+    wanted = 17 if digits is None else digits
+    require_within("digits", wanted, 1, MAX_DIGITS)
+    working = wanted + 10
+    with mpmath.workdps(working):
+        before = np.asarray(compute(), dtype=object)
+    for _ in range(7):
+        working += max(15, working // 2)
+        with mpmath.workdps(working):
+            after = np.asarray(compute(), dtype=object)
+            if np.all(abs(after - before) <= abs(after) * mpmath.mpf(10) ** -(wanted + 1)):
+                return after.astype(float)[()] if digits is None else after[()]
+        before = after
+    raise AccuracyError(f"cancellation leaves fewer than {wanted} digits, even when working with {working}")

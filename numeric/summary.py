@@ -1,0 +1,123 @@
+"""The numbers that every method reports: weights of the states, means and standard deviations."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ..models import InputError, Model
+from .precision import Array, mapped, mpmath_function, numpy_function, to_arf, to_mpf
+
+Path = tuple[str, ...]
+
+
+def reported(model: Model) -> dict[str, sp.Expr]:
+    """What gets a mean: the species, the observables, and the switch's species unless they name its states."""
+    sites = [name for name in model.occupancy[model.initial_state] if name not in model.states]
+    return {name: sp.Symbol(name) for name in (*model.species, *sites)} | dict(model.observables)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Values and their absolute errors, keyed by paths such as ("partial_mean", "S1", "X2")."""
+
+    values: dict[Path, Any]
+    errors: dict[Path, float] = field(default_factory=dict)
+
+    def nested(self, source: dict[Path, Any] | None = None, convert: Callable[[Any], Any] = lambda x: x) -> dict[str, Any]:
+        tree: dict[str, Any] = {}
+        for path, value in (self.values if source is None else source).items():
+            branch = tree
+            for key in path[:-1]:
+                branch = branch.setdefault(key, {})
+            branch[path[-1]] = convert(value)
+        return tree
+
+    def shortfalls(self, digits: int) -> Iterator[tuple[Path, int]]:
+        """Each value that has fewer correct digits than asked for, and how many more it needs."""
+        for path, value in self.values.items():
+            error = self.errors.get(path, 0)
+            if value != 0 and error > abs(value) * mpmath.mpf(10) ** -(digits + 1):
+                yield path, math.ceil(mpmath.log10(error / abs(value))) + digits + 1
+
+    def missing_digits(self, digits: int) -> int:
+        return max((missing for _, missing in self.shortfalls(digits)), default=0)
+
+
+class Summarised:
+    """Dictionaries by state and species, for any result that has a summary."""
+
+    summary: Summary
+
+    @property
+    def probability(self) -> dict[str, Any]:
+        return self.summary.nested()["probability"]
+
+    @property
+    def partial_mean(self) -> dict[str, dict[str, Any]]:
+        """The sum of N P over each state."""
+        return self.summary.nested()["partial_mean"]
+
+    @property
+    def mean(self) -> dict[str, Any]:
+        return self.summary.nested()["mean"]
+
+    @property
+    def sd(self) -> dict[str, Any]:
+        """Empty where the method does not give second moments."""
+        return self.summary.nested().get("sd", {})
+
+
+def _observed(model: Model, formula: sp.Expr, state: Array, counts: Array, precise: bool) -> Array:
+    if formula.is_Symbol and formula.name in model.species:
+        return counts[:, model.species.index(formula.name)].astype(object if precise else float)
+    values = np.zeros(len(state), dtype=object if precise else float)
+    for index, name in enumerate(model.states):
+        law, here = model.in_state(formula, name), counts[state == index].T
+        try:
+            with np.errstate(divide="raise", invalid="raise"):
+                values[state == index] = numpy_function(model.counts, law)(*here.astype(float))
+        except FloatingPointError:
+            raise InputError(f"the observable {formula} is not finite at every count") from None
+        if precise:
+            function = mpmath_function(model.counts, law)
+            values[state == index] = mapped(lambda *n, f=function: to_arf(f(*map(mpmath.mpf, n))), *here)
+    return values
+
+
+def summarise(
+    model: Model, state: Array, counts: Array, vector: Array, error: float | Array, spread: bool = True
+) -> Summary:
+    """Sum a vector over the lattice. `error` is its L1 error, or a bound at each point."""
+    precise, values, errors = vector.dtype == object, dict[Path, Any](), dict[Path, float]()
+    number = to_mpf if precise else float
+
+    def add(path: Path, weight: Array, where: Any = slice(None)) -> None:
+        values[path], sizes = number((vector[where] * weight[where]).sum()), abs(weight[where].astype(float))
+        errors[path] = float(sizes @ error[where] if isinstance(error, np.ndarray) else error * sizes.max(initial=0))
+
+    observed = {name: _observed(model, f, state, counts, precise) for name, f in reported(model).items()}
+    ones = np.ones(len(state), dtype=object if precise else float)
+    members = {name: np.flatnonzero(state == index) for index, name in enumerate(model.states)}
+    for name, where in members.items():
+        add(("probability", name), ones, where)
+    for name, where in members.items():
+        for species in model.species:
+            add(("partial_mean", name, species), observed[species], where)
+    for name, weight in observed.items():
+        add(("mean", name), weight)
+    for name, weight in observed.items() if spread else ():
+        path, support = ("sd", name), weight[vector.astype(float) != 0].astype(float)
+        add(path, (weight - (vector * weight).sum()) * (weight - (vector * weight).sum()))
+        if np.ptp(support) == 0:
+            values[path] = number(0)
+        if values[path] < -errors[path] or (values[path] < 0 and errors[path] > 1e-3):
+            del values[path], errors[path]
+            continue
+        values[path] = max(values[path], number(0)) ** number(0.5)
+        errors[path] = min(errors[path] ** 0.5, errors[path] / float(values[path] or 1e-300))
+    return Summary(values, errors)
