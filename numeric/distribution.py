@@ -1,6 +1,7 @@
 """A joint distribution of the switch and the counts."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import mpmath
@@ -27,7 +28,7 @@ class Distribution(Summarised):
     method: str
     state: Array
     counts: Array
-    values: Array
+    vector: Array
     error: float
     summary: Summary
     digits: int | None = None
@@ -38,8 +39,13 @@ class Distribution(Summarised):
         cls, lattice: Lattice, vector: Array, method: str, error: float, digits: int | None = None, **details: Any
     ) -> "Distribution":
         summary = summarise(lattice.model, lattice.state, lattice.counts, vector, error)
-        values = mapped(to_mpf, vector) if vector.dtype == object else vector
-        return cls(lattice.model, method, lattice.state, lattice.counts, values, error, summary, digits, details)
+        return cls(lattice.model, method, lattice.state, lattice.counts, vector, error, summary, digits, details)
+
+    @cached_property
+    def values(self) -> Array:
+        # High-precision vectors stay in FLINT's numbers until they are asked for.
+        with mpmath.workdps((self.digits or 0) + 20):
+            return mapped(to_mpf, self.vector) if self.vector.dtype == object else self.vector
 
     def _axis(self, species: str) -> int:
         if species not in self.model.species:

@@ -9,6 +9,7 @@ from .direct import DirectSolver, factor_bytes
 from .distribution import Distribution
 from .iterative import iterate
 from .lattice import Lattice, build_lattice, closed_classes, memory_bytes
+from .merging import merge, symmetric, usable_symmetries
 from .precision import EPSILON, Array, working_digits
 from .progress import report
 from .sizing import first_region, grown, landmarks, require_bounded
@@ -19,6 +20,7 @@ MOST_WORKING_DIGITS = 280
 _DIRECT_TOLERANCE, _ITERATIVE_TOLERANCE, _WORST_ACCEPTED = 1e-14, 1e-10, 1e-6
 _ITERATE_ABOVE_BYTES = 6e7
 _MOST_CLASSES = 64
+_MOST_SEARCHED = 200_000
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def describe(lattice: Lattice, point: int) -> str:
     return ", ".join(([model.states[lattice.state[point]]] if len(model.states) > 1 else []) + counts)
 
 
-def _several(lattice: Lattice, points: list[int]) -> InputError:
+def several_stationary_states(lattice: Lattice, points: list[int]) -> InputError:
     first, second = (describe(lattice, point) for point in points[:2])
     return InputError(
         f"the model has several stationary states: it can end up around ({first}) or around ({second}), "
@@ -57,14 +59,14 @@ def _several(lattice: Lattice, points: list[int]) -> InputError:
 def _solve_directly(lattice: Lattice, classes: list[Array], digits: int | None) -> Solved:
     sealed = [int(members[0]) for members in classes if not lattice.leak_rates[members].any()]
     if len(sealed) > 1 or len(classes) > _MOST_CLASSES:
-        raise _several(lattice, sealed if len(sealed) > 1 else [int(members[0]) for members in classes])
+        raise several_stationary_states(lattice, sealed if len(sealed) > 1 else [int(members[0]) for members in classes])
     solver = DirectSolver(lattice, lattice.channels, classes, hints(lattice.model, lattice), digits is not None)
     tolerance = _DIRECT_TOLERANCE if digits is None else 10.0 ** (8 - digits)
     shapes = [vector.astype(float) for vector in solver.null_vectors]
     # An excursion cut off at a face might have ended anywhere, and is felt until the chain has mixed.
     truncation = 4 * lattice.lost(np.sum(shapes, axis=0), solver.longest_wait())
     if len(classes) > 1 and truncation.sum() <= tolerance:
-        raise _several(lattice, solver.roots)
+        raise several_stationary_states(lattice, solver.roots)
     if len(classes) > 1:
         return Solved(lattice, np.sum(shapes, axis=0), np.inf, truncation + tolerance * (truncation > 0), tolerance)
     unit = EPSILON if digits is None else 10.0**-digits
@@ -77,9 +79,12 @@ def _solve(lattice: Lattice, digits: int | None, direct: bool) -> Solved:
     classes, needed = closed_classes(lattice.flows), factor_bytes(lattice)
     if not direct and digits is None and len(classes) == 1 and len(lattice.free) > 1 and needed > _ITERATE_ABOVE_BYTES:
         last_resort = needed > memory_bytes()
-        found = iterate(lattice, _ITERATIVE_TOLERANCE / 2, 100 if last_resort or needed > 1e9 else 8)
+        patience = 50 if last_resort else 10 if needed > 1e9 else 4
+        merged = merge(lattice, usable_symmetries(lattice.model))
+        seeds = merged.position[hints(lattice.model, lattice)].tolist()
+        found = iterate(merged.lattice, seeds, _ITERATIVE_TOLERANCE / 2, patience)
         if found is not None and (found[1] <= 100 * _ITERATIVE_TOLERANCE or last_resort):
-            vector, rounding, wait = found
+            vector, (rounding, wait) = merged.spread(found[0]), found[1:]
             return Solved(lattice, np.maximum(vector, 0), rounding, lattice.lost(vector, wait), _ITERATIVE_TOLERANCE)
     return _solve_directly(lattice, classes, digits)
 
@@ -91,7 +96,7 @@ def solve_stationary(model: Model, digits: int | None = None, direct: bool = Fal
     if digits is None and region.size() > 20_000:
         region = first_region(model, 1e-15)
     for _ in range(MOST_ROUNDS):
-        lattice = build_lattice(model, region)
+        lattice = build_lattice(model, symmetric(region, usable_symmetries(model)))
         report(f"solving on {len(lattice)} points")
         solved = _solve(lattice, digits, direct)
         excess = solved.truncation / solved.tolerance
@@ -117,3 +122,14 @@ def exact(model: Model, digits: int | None = None) -> Distribution:
             return result
         working += missing + 2
     raise AccuracyError(f"{digits} digits of the smallest results need more than {MOST_WORKING_DIGITS} working digits")
+
+
+def require_single_end(model: Model) -> None:
+    """A cheap search for several stationary states, for methods that build no lattice of their own."""
+    region = first_region(model, 1e-6)
+    if region.size() * len(model.states) <= _MOST_SEARCHED:
+        lattice = build_lattice(model, region)
+        ends = closed_classes(lattice.flows)
+        # A class that leaks may be closed only because the region cuts it off.
+        if len(ends) > 1:
+            solve_stationary(model)

@@ -4,18 +4,21 @@ In each state the counts wander along one axis and mostly drift along the others
 order of that drift inverts a state that does not make the other species exactly, and a short-lived one nearly.
 """
 
+from itertools import count
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
 from scipy.linalg.lapack import dgttrf, dgttrs
 from scipy.sparse.linalg import LinearOperator, gcrotmk
+from threadpoolctl import threadpool_limits
 
 from .lattice import Lattice, net_flow
 from .precision import EPSILON, Array
 from .progress import report
 
 _SMALLEST_GROUP = 64
+_BASIS_SIZE = 45
 
 
 def _colours(lattice: Lattice) -> list[int]:
@@ -34,17 +37,20 @@ def _sweep_order(lattice: Lattice) -> tuple[Array, Array]:
     up, down = np.zeros((2, len(lattice.model.states), size))
     for channel in lattice.channels:
         if not channel.transition.switches:
-            step, state = counts[channel.target[0]] - counts[channel.source[0]], lattice.state[channel.source[0]]
+            transition, state = channel.transition, lattice.state[channel.source[0]]
+            step = np.array(transition.jump)
+            step[transition.burst[0] if transition.burst else 0] += channel.burst_size
+            step = step[list(lattice.free)]
             up[state] += channel.rate.sum() * (step > 0)
             down[state] += channel.rate.sum() * (step < 0)
     along = np.eye(size, dtype=bool)[np.argmax(np.minimum(up, down), axis=1)]
     direction = np.where(along, 0, np.where(up > down, 1, -1))
     radix = np.array(lattice.region.limits[:-1]) + 1
     strides = np.array([np.where(axis, 1, np.cumprod(np.where(axis, 1, radix)) // radix * radix[axis]) for axis in along])
-    level = np.einsum("ij,ij->i", counts, direction[lattice.state])
-    group = np.array(_colours(lattice))[lattice.state] * (np.ptp(level) + 1) + level - level.min()
-    place = np.einsum("ij,ij->i", counts, strides[lattice.state]) + lattice.state * np.prod(radix)
-    order = np.lexsort((place, group))
+    states = lattice.state
+    level = np.einsum("ij,ij->i", counts, direction[states])
+    group = np.array(_colours(lattice))[states] * (np.ptp(level) + 1) + level - level.min()
+    order = np.lexsort((np.einsum("ij,ij->i", counts, strides[states]) + states * np.prod(radix), group))
     return order, group[order]
 
 
@@ -53,15 +59,15 @@ class _LineSweep:
 
     def __init__(self, lattice: Lattice) -> None:
         self.order, groups = _sweep_order(lattice)
-        size, cuts = len(lattice), [0]
+        size, cuts = len(self.order), [0]
         for cut in np.flatnonzero(np.diff(groups)) + 1:
             if min(cut - cuts[-1], size - cut) >= _SMALLEST_GROUP:
                 cuts.append(int(cut))
         cuts.append(size)
         group = np.repeat(np.arange(len(cuts) - 1, dtype=np.int32), np.diff(cuts))
-        position = np.empty(size, dtype=np.int32)
+        position = np.empty(len(lattice), dtype=np.int32)
         position[self.order] = np.arange(size)
-        edges = lattice.flows.tocoo()
+        self.position, edges = position, lattice.flows.tocoo()
         target, source, rate = position[edges.row], position[edges.col], edges.data
         ahead, offset = group[target] - group[source], target - source
         lower, upper = (ahead == 0) & (offset == 1), (ahead == 0) & (offset == -1)
@@ -91,51 +97,54 @@ class _LineSweep:
         return self.solve(self.rest @ x)
 
 
-def iterate(lattice: Lattice, tolerance: float, patience: int) -> tuple[Array, float, float] | None:
+def _tilt(lattice: Lattice, sweep: _LineSweep, x: Array) -> Array:
+    """A source that moves probability from one side of the distribution to the other."""
+    features = np.column_stack([lattice.counts[sweep.order], lattice.state[sweep.order]]).astype(float)
+    features -= x @ features
+    features /= abs(x) @ abs(features) + 1e-3
+    # Alternating, unequal weights, so that no symmetry of the distribution hides a slow mode.
+    tilted = x * np.tanh(features @ (-0.6) ** np.arange(features.shape[1]))
+    conserved = sweep.rest.sum(axis=0)
+    return tilted - x * (conserved @ tilted) / (conserved @ x)
+
+
+@threadpool_limits.wrap(limits=1)
+def iterate(lattice: Lattice, seeds: list[int], tolerance: float, patience: int) -> tuple[Array, float, float] | None:
     """The stationary vector, its error from conditioning, and the time by which a leak is multiplied.
 
-    None means that GMRES did not converge in `patience` restarts.
+    `seeds` are points in every basin. None means that GMRES did not converge in `patience` restarts.
     """
-    sweep, size = _LineSweep(lattice), len(lattice)
-    back, recycled, steps = np.argsort(sweep.order), list[Any](), [0]
+    sweep, steps = _LineSweep(lattice), count(1)
+    size = len(sweep.order)
 
     def apply(x: Array) -> Array:
-        steps[0] += 1
-        report(f"solving on {size} points, step {steps[0]}")
+        report(f"solving on {len(lattice)} points, step {next(steps)}")
         return x - sweep.step(x)
 
     def correction(source: Array, relative: float) -> Array | None:
         operator = LinearOperator((size, size), apply, dtype=float)
-        x, failed = gcrotmk(operator, source, rtol=relative, atol=0, m=14, k=8, maxiter=patience, CU=recycled)
+        x, failed = gcrotmk(operator, source, rtol=relative, atol=0, m=_BASIS_SIZE - 4, k=4, maxiter=patience)
         return None if failed else x
 
-    # The start gives weight to every basin, so that the probe below can find a slow mode between them.
-    x = np.full(size, 1 / size)
-    for _ in range(3):
+    x = np.bincount(sweep.position[seeds], minlength=size).astype(float)
+    for _ in range(2):
         x = sweep.step(x)
         x /= x.sum()
-    amplification = 0.0
-    for attempt in range(5):
-        residual = sweep.solve(net_flow(lattice.channels, x[back])[sweep.order])
-        error = amplification * max(abs(residual).sum(), EPSILON)
-        if attempt and (error <= tolerance or abs(residual).sum() < 2 * EPSILON):
-            break
-        step = correction(residual, max(0.2 * tolerance / error, 1e-9) if attempt else 1e-8)
-        if step is None:
+    residual, relative, amplification = -apply(x), 1e-12, 0.0
+    for _ in range(4):
+        if (step := correction(residual, relative)) is None:
             return None
         x = (x + step) / (x + step).sum()
-        if attempt == 0:
-            # A smooth tilt of the solution, as a source, shows how much the slowest mode amplifies.
-            mix = np.random.default_rng(0).permutation(np.linspace(-1, 1.3, len(lattice.free) + 1))
-            tilt = lattice.counts[:, lattice.free] @ mix[1:] / max(lattice.region.limits)
-            weighted = abs(x) * np.sign(tilt + 0.3 * mix[0] * lattice.state / len(lattice.model.states) - tilt @ x[back])[sweep.order]
-            pull = (sweep.rest @ abs(x), sweep.rest @ weighted)
-            source = sweep.solve(pull[1] - pull[0] * (pull[1].sum() / pull[0].sum()))
+        if not amplification:
+            source = _tilt(lattice, sweep, x)
             if (response := correction(source, 1e-3)) is None:
                 return None
             amplification = 10 * max(1.0, abs(response - response.sum() * x).sum() / max(abs(source).sum(), 1e-300))
-    leaked = np.zeros(size)
-    for leak in lattice.leaks:
-        leaked[leak.source] += leak.rate * abs(x[back[leak.source]])
-    dwell = sweep.solve(leaked[sweep.order]).sum() / max(leaked.sum(), 1e-300)
-    return x[back], error, amplification * dwell
+        residual = sweep.solve(net_flow(lattice.channels, x[sweep.position])[sweep.order])
+        error = amplification * (abs(residual).sum() + EPSILON)
+        if error <= tolerance or abs(residual).sum() < 2 * EPSILON:
+            break
+        relative = max(0.2 * tolerance / error, 1e-9)
+    leaked = lattice.leak_rates[sweep.order] * abs(x)
+    flux = max(leaked.sum(), 1e-300)
+    return x[sweep.position], error, amplification * sweep.solve(leaked).sum() / flux

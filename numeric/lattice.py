@@ -188,8 +188,22 @@ class Lattice:
         return self.counts[:, self.free[face]] if face < len(self.free) else self.counts[:, self.free].sum(axis=1)
 
     def nearest(self, state: int, counts: Array) -> int:
-        distance = abs(self.counts - counts).sum(axis=1)
-        return int(np.argmin(distance + 1e18 * (self.state != state)))
+        low, high = np.searchsorted(self.state, [state, state + 1]) if state in self.state else (0, len(self))
+        distance = sum(abs(column - count) for column, count in zip(self.counts[low:high].T, counts, strict=True))
+        return int(low + np.argmin(distance))
+
+    def restricted(self, keep: Array, number: Array) -> "Lattice":
+        """Only the jumps from the points to keep, with every point renumbered."""
+
+        def kept(item: Any) -> Any:
+            chosen = keep[item.source]
+            ends = {end: number[getattr(item, end)[chosen]] for end in ("source", "target") if hasattr(item, end)}
+            return replace(item, rate=item.rate[chosen], **ends)
+
+        parts = tuple(tuple(channel for channel in map(kept, part) if len(channel.source)) for part in self.parts)
+        leaks = tuple(leak for leak in map(kept, self.leaks) if len(leak.source))
+        start = int(number[self.start])
+        return replace(self, state=self.state[keep], counts=self.counts[keep], start=start, parts=parts, leaks=leaks)
 
     def precise(self, channels: Sequence[Channel]) -> list[Channel]:
         """The same channels with their rates at the working precision."""
@@ -295,23 +309,9 @@ def build_lattice(
         for point in faulty[reached[faulty]][:1]:
             place = ", ".join(f"{name} = {n:.0f}" for name, n in zip(model.species, counts[point], strict=True))
             raise InputError(f"reaction '{transition.reaction}' has a negative or non-finite rate at {place}")
-    number = (np.cumsum(reached) - 1).astype(np.int32)
-
-    def kept(item: Any) -> Any:
-        keep = reached[item.source]
-        ends = {name: number[getattr(item, name)[keep]] for name in ("source", "target") if hasattr(item, name)}
-        return replace(item, rate=item.rate[keep], **ends)
-
-    return Lattice(
-        model,
-        region,
-        builder.space.free,
-        state[reached],
-        counts[reached].astype(np.int64),
-        int(number[origin]),
-        tuple(tuple(c for c in map(kept, part) if len(c.source)) for part in parts),
-        tuple(leak for leak in map(kept, builder.leaks) if len(leak.source)),
-    )
+    layout = tuple(map(tuple, parts)), tuple(builder.leaks)
+    whole = Lattice(model, region, builder.space.free, state, counts.astype(np.int64), origin, *layout)
+    return whole.restricted(reached, (np.cumsum(reached) - 1).astype(np.int32))
 
 
 def net_flow(channels: Sequence[Channel], x: Array, source: Array | None = None) -> Array:

@@ -64,13 +64,13 @@ def mapped(function: Callable[..., Any], *arrays: Any) -> Any:
         return np.frompyfunc(function, len(arrays), 1)(*arrays)
 
 
-def _hyper(top: Sequence[Any], bottom: Sequence[Any], x: Any) -> Any:
+def hypergeometric(top: Sequence[Any], bottom: Sequence[Any], x: Any) -> Any:
     # Without zeroprec, mpmath raises at an exact zero of the function.
     return mpmath.hyper(top, bottom, x, zeroprec=20 * mpmath.mp.prec, maxterms=10**7, maxprec=10**6)
 
 
 def mpmath_function(arguments: Sequence[sp.Symbol], expression: Any, **functions: Any) -> Callable[..., Any]:
-    known = {"IntegralI": mpmath_i, "hyper": _hyper, "RisingFactorial": mpmath.rf, **functions}
+    known = {"IntegralI": mpmath_i, "hyper": hypergeometric, "RisingFactorial": mpmath.rf, **functions}
     return sp.lambdify(arguments, expression, [known, "mpmath"], dummify=True, docstring_limit=0)
 
 

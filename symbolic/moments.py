@@ -19,7 +19,7 @@ from ..models.errors import MAX_MOMENT_ORDER, MAX_MOMENTS, require_within, unkno
 from ..models.reaction import Transition
 from .generator import Powers, falling_terms, polynomial_terms
 from .notation import equation, time
-from .symmetry import symmetries
+from .symmetry import Symmetry, symmetries
 
 Key = tuple[str, Powers]
 Row = dict[Key, sp.Expr]
@@ -162,12 +162,12 @@ class Hierarchy:
 
     def representative(self, key: Key) -> Key:
         states, index = self.model.states, self.model.states.index(key[0])
-        images = ((s.states[index], s.move(key[1])) for s in self._symmetries)
+        images = ((s.states[index], s.move(key[1])) for s in self.symmetries)
         first, powers = min(images, key=lambda image: (image[0], [-power for power in image[1]]))
         return key if (states[first], powers) == key else self.representative((states[first], powers))
 
     @cached_property
-    def _symmetries(self) -> Any:
+    def symmetries(self) -> tuple[Symmetry, ...]:
         return symmetries(self.model)
 
     @property

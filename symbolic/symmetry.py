@@ -48,12 +48,13 @@ def conservation_laws(model: Model) -> list[sp.Matrix]:
     return sp.Matrix(len(changes), width, [x for change in sorted(changes) for x in change]).nullspace()
 
 
-def _edges(model: Model, relabel: Symmetry) -> dict[tuple[int, int], dict[Any, sp.Expr]]:
+def _edges(model: Model, relabel: Symmetry, values: dict[sp.Symbol, sp.Expr]) -> dict[tuple[int, int], dict[Any, sp.Expr]]:
     edges: dict[tuple[int, int], dict[Any, sp.Expr]] = {}
     for t in model.transitions:
         edge = edges.setdefault((model.states.index(t.before), model.states.index(t.after)), {})
-        kind = relabel.move(t.jump), t.burst and (relabel.species[t.burst[0]], t.burst[1])
-        edge[kind] = edge.get(kind, 0) + sp.expand(at(t.propensity, model.counts, relabel.arguments(model.counts)))
+        kind = relabel.move(t.jump), t.burst and (relabel.species[t.burst[0]], t.burst[1].xreplace(values))
+        law = at(t.propensity, model.counts, relabel.arguments(model.counts)).xreplace(values)
+        edge[kind] = edge.get(kind, 0) + sp.expand(law)
     return edges
 
 
@@ -73,18 +74,21 @@ def _matchings(moved: dict[Any, Any], original: dict[Any, Any], size: int, start
 
 
 @lru_cache(maxsize=32)
-def symmetries(model: Model) -> tuple[Symmetry, ...]:
-    """The relabellings that preserve the model at all values of its rates, the identity first.
+def symmetries(model: Model, fixed: tuple[str, ...] = ()) -> tuple[Symmetry, ...]:
+    """The relabellings that preserve the model for all values of its rates, the identity first.
+
+    The rates named in `fixed` keep their present values, which may add symmetries.
 
     >>> from geneswitch.models import load
     >>> symmetries(load("exclusive"))[1]
     Symmetry(states=(0, 2, 1), species=(1, 0))
     """
     species = tuple(range(len(model.species)))
-    original, laws = _edges(model, Symmetry((), species)), conservation_laws(model)
+    values = {model.rate_symbol(name): model.rates[name] for name in fixed}
+    original, laws = _edges(model, Symmetry((), species), values), conservation_laws(model)
     start, found = point_vector(model, model.initial_state, model.initial_counts), []
     for order in islice(permutations(species), _MOST_TRIED):
-        moved = _edges(model, Symmetry((), order))
+        moved = _edges(model, Symmetry((), order), values)
         for states in islice(_matchings(moved, original, len(model.states)), _MOST_TRIED):
             symmetry = Symmetry(states, order)
             image_state = model.states[states[model.states.index(model.initial_state)]]

@@ -1,0 +1,76 @@
+"""One way in to every method that gives a distribution."""
+
+from ..models import InputError, Model
+from ..models.errors import MAX_SERIES_ORDER, MAX_SOLVE_DIGITS, require_within, unknown
+from ..models.names import exact as exact_number
+from .distribution import Distribution
+from .exact import exact
+from .sizing import require_bounded
+
+METHODS = ("exact", "series", "resummed", "ssa")
+_DEFAULT_ORDER = {"series": 10, "resummed": 20}
+
+
+def time_span(value: object, what: str) -> float:
+    span = exact_number(value, what)
+    if not 0 <= span <= 1e100:
+        raise InputError(f"{what} must be between 0 and 1e100, not {value}")
+    return float(span)
+
+
+def stationary(
+    model: Model,
+    method: str = "exact",
+    *,
+    order: int | None = None,
+    parameter: str = "u",
+    digits: int | None = None,
+    seed: int = 0,
+    duration: float | None = None,
+) -> Distribution:
+    """The stationary distribution. No method asks for a cut-off.
+
+    `order` and `parameter` belong to "series" and "resummed"; `seed` and `duration` to "ssa".
+
+    >>> from geneswitch.models import load
+    >>> print(f"{stationary(load('exclusive')).probability['S0']:.12e}")
+    4.918163978933e-03
+    """
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    if order is not None and method not in _DEFAULT_ORDER:
+        raise InputError(f"an order belongs to the methods series and resummed, not to {method}")
+    if duration is not None and (method != "ssa" or time_span(duration, "the duration") == 0):
+        raise InputError("a duration belongs to the method ssa, and must be positive")
+    if digits is not None:
+        require_within("digits", digits, 1, MAX_SOLVE_DIGITS)
+    if method == "exact":
+        return exact(model, digits)
+    if method == "ssa":
+        from .ssa import simulate
+
+        if digits is not None:
+            raise InputError("a simulation cannot promise digits; use the exact method")
+        require_within("the seed", seed, 0, 2**63)
+        return simulate(model, seed, duration and time_span(duration, "the duration"))
+    from .summation import partial_sum, resummed
+
+    order = _DEFAULT_ORDER[method] if order is None else order
+    require_within("the order", order, 0, MAX_SERIES_ORDER)
+    require_bounded(model)
+    return (partial_sum if method == "series" else resummed)(model, order, parameter, digits)
+
+
+def distribution_at(model: Model, time: object, method: str = "exact", *, seed: int = 0) -> Distribution:
+    """The distribution at a time after the model's initial state, by the method "exact" or "ssa"."""
+    span = time_span(time, "the time")
+    if method == "exact":
+        from .transient import transient
+
+        return transient(model, span)
+    if method != "ssa":
+        raise InputError(f"a time needs the method exact or ssa, not {method}")
+    from .ssa import simulate_to
+
+    require_within("the seed", seed, 0, 2**63)
+    return simulate_to(model, span, seed)

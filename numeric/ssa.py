@@ -1,0 +1,162 @@
+"""Gillespie simulation with rebop.
+
+Errors come from the scatter between independent runs, so they allow for any correlation within a run.
+"""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..models import GeneswitchWarning, Model, OutOfReach
+from ..models.reaction import Transition
+from ..symbolic.generator import falling_terms
+from .distribution import Distribution
+from .lattice import coordinates
+from .precision import Array
+from .progress import report
+from .sizing import landmarks, require_bounded
+from .summary import Summary, summarise
+
+_RUNS, _SAMPLES = 32, 12_000
+_EVENTS = 4e7
+_TRUSTED_SAMPLES = 400
+_RUNS_TO_A_TIME = 4096
+
+
+def _expression(law: sp.Expr, names: dict[sp.Symbol, str]) -> str:
+    """A law in rebop's grammar, which has only the four operations and powers."""
+    if law.is_number:
+        return repr(float(law)) if law >= 0 else f"(0 - {float(-law)!r})"
+    if law.is_Symbol:
+        return names[law]
+    if isinstance(law, sp.exp):
+        return f"({math.e!r} ^ {_expression(law.exp, names)})"
+    if not (law.is_Add or law.is_Mul or law.is_Pow):
+        raise OutOfReach(f"the simulator does not know the function {type(law).__name__}; use the exact method")
+    return "(" + (" + " if law.is_Add else " * " if law.is_Mul else " ^ ").join(_expression(a, names) for a in law.args) + ")"
+
+
+def _jumps(model: Model, t: Transition) -> Iterator[tuple[list[int], float]]:
+    """Each jump with its chance. Bursts are cut where the rest has probability 1e-12."""
+    mean = float(model.evaluate(t.burst[1])) if t.burst else 0.0
+    onward = mean / (1 + mean)
+    for size in range(math.ceil(math.log(1e-12) / math.log(onward)) if mean else 1):
+        jump = list(t.jump)
+        jump[t.burst[0] if t.burst else 0] += size
+        yield jump, onward**size / (1 + mean)
+
+
+def _simulator(model: Model) -> Any:
+    try:
+        import rebop
+    except ImportError:
+        raise OutOfReach("simulation needs rebop: install geneswitch with its extra [ssa]") from None
+    system, names = rebop.Gillespie(), {count: f"X{i}" for i, count in enumerate(model.counts)}
+    # A reaction that never fires declares every name.
+    everything = [*names.values(), *(f"S{i}" for i in range(len(model.states)))]
+    system.add_reaction(0.0, everything, everything)
+    for t in model.transitions:
+        before, after = (f"S{model.states.index(state)}" for state in (t.before, t.after))
+        terms = falling_terms(t, model.counts) if t.propensity.is_polynomial(*model.counts) else []
+        for jump, chance in _jumps(model, t):
+            taken = terms[0][0] if len(terms) == 1 else tuple(max(0, -step) for step in jump)
+            left = [name for name, n in zip(names.values(), taken, strict=True) for _ in range(n)]
+            right = [name for name, n, step in zip(names.values(), taken, jump, strict=True) for _ in range(n + step)]
+            if len(terms) == 1:
+                rate: float | str = chance * float(model.evaluate(terms[0][1]))
+            else:
+                rate = f"{before} * {_expression(chance * model.evaluate(t.propensity), names)}"
+            system.add_reaction(rate, [before, *left], [after, *right])
+    return system
+
+
+def _run(model: Model, system: Any, start: Array, duration: float, samples: int, random: Any) -> Array:
+    """Rows of the state's number and the counts, at even times or, with no `samples`, at every event."""
+    counts, states = [f"X{i}" for i in range(len(model.species))], [f"S{i}" for i in range(len(model.states))]
+    initial = {states[start[0]]: 1, **dict(zip(counts, map(int, start[1:]), strict=True))}
+    path = system.run(initial, duration, samples, rng=random)
+    state = np.argmax([path[name].values for name in states], axis=0)
+    return np.column_stack([state, *(path[name].values for name in counts)])
+
+
+def _starts(model: Model) -> list[Array]:
+    """One start in each basin. Where parity or a conservation law may bind, only the model's own start is safe."""
+    own = np.array([model.states.index(model.initial_state), *model.initial_counts])
+    free = coordinates(model, (model.initial_state, model.initial_counts)).free
+    live = [t for t in model.transitions if model.evaluate(t.propensity) != 0]
+    steps = {tuple(map(abs, t.jump)) for t in live if not t.switches}
+    unbound = len(free) == len(model.species) and all(tuple(row) in steps for row in np.eye(len(free), dtype=int))
+    if not unbound or len(live) < len(model.transitions):
+        return [own]
+    return [np.array([state, *np.rint(counts)], dtype=int) for state, counts in landmarks(model).points]
+
+
+def _affordable_duration(model: Model, system: Any, starts: list[Array], random: Any) -> float:
+    duration = 1e-3 / max(1e-100, *map(float, model.rates.values()), 1e-3)
+    for _ in range(60):
+        events = np.mean([len(_run(model, system, start, duration, 0, random)) for start in starts])
+        if events > 5000:
+            return float(duration * _EVENTS / events)
+        duration *= 4
+    return duration
+
+
+def _pooled(model: Model, runs: list[Array], **details: Any) -> Distribution:
+    shape = np.max([run.max(axis=0) for run in runs], axis=0) + 1
+    keys, place = np.unique(np.ravel_multi_index(tuple(np.concatenate(runs).T), shape), return_inverse=True)
+    state, *columns = np.unravel_index(keys, shape)
+    counts = np.column_stack(columns)
+    tables = np.array([np.bincount(part, minlength=len(keys)) / len(part) for part in np.split(place, len(runs))])
+    vector, root = tables.mean(axis=0), math.sqrt(len(runs))
+    each = [summarise(model, state, counts, table, 0.0).values for table in tables]
+    values = summarise(model, state, counts, vector, 0.0).values
+    errors = {path: float(np.std([one[path] for one in each], ddof=1)) / root for path in values}
+    for path in (path for path in values if path[0] == "sd" and values[path]):
+        # A run's own variance leaves out the scatter of the means, which belongs to the whole.
+        mean = values["mean", path[1]]
+        variances = [one[path] ** 2 + (one["mean", path[1]] - mean) ** 2 for one in each]
+        errors[path] = float(np.std(variances, ddof=1)) / root / (2 * values[path])
+    error = float(tables.std(axis=0, ddof=1).sum() / root + np.mean(np.bincount(place) == 1) * len(keys) / len(place))
+    details["samples"] = len(place)
+    return Distribution(model, "ssa", state, counts, vector, error, Summary(values, errors), None, details)
+
+
+def _warn_if_short(result: Distribution) -> None:
+    values, errors = result.summary.values, result.summary.errors
+    spreads = {("probability", s): p * (1 - p) for s, p in result.probability.items()}
+    spreads |= {("mean", name): sd**2 for name, sd in result.sd.items()}
+    independent = min((spread / errors[path] ** 2 for path, spread in spreads.items() if errors[path]), default=math.inf)
+    unseen = [path[1] for path in spreads if path[0] == "probability" and values[path] * result.details["samples"] < 10]
+    result.details["independent_samples"] = min(independent, result.details["samples"])
+    if independent < _TRUSTED_SAMPLES or unseen:
+        seen = f"hardly any visit to {unseen[0]}" if unseen else f"about {independent:.0f} independent samples"
+        message = f"the run saw too few switches to be trusted ({seen}); give it a longer duration, or use the exact method"
+        warnings.warn(message, GeneswitchWarning, stacklevel=4)
+
+
+def simulate(model: Model, seed: int = 0, duration: float | None = None) -> Distribution:
+    """`duration` is the simulated time over all runs; by default, what about 4e7 reactions take."""
+    require_bounded(model)
+    system, random, starts = _simulator(model), np.random.default_rng(seed), _starts(model)
+    duration, runs = duration or _affordable_duration(model, system, starts, random), []
+    for number in range(_RUNS):
+        report("simulating", number, _RUNS)
+        path = _run(model, system, starts[number % len(starts)], duration / _RUNS, _SAMPLES, random)
+        runs.append(path[_SAMPLES // 6 :])
+    result = _pooled(model, runs, seed=seed, duration=duration)
+    _warn_if_short(result)
+    return result
+
+
+def simulate_to(model: Model, time: float, seed: int = 0) -> Distribution:
+    """The distribution at a time, from independent runs out of the initial state."""
+    system, random, ends = _simulator(model), np.random.default_rng(seed), []
+    start = np.array([model.states.index(model.initial_state), *model.initial_counts])
+    for number in range(_RUNS_TO_A_TIME):
+        report("simulating", number, _RUNS_TO_A_TIME)
+        ends.append(_run(model, system, start, time, 1, random)[-1])
+    return _pooled(model, np.split(np.array(ends), _RUNS), seed=seed, time=time)

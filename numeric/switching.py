@@ -1,0 +1,179 @@
+"""How long the switch holds: the slowest relaxation rate, and mean first-passage times."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy as sp
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+
+from ..models import AccuracyError, InputError, Model, OutOfReach
+from ..models.errors import MAX_COUNT, require_within, unknown
+from ..models.formula import from_tree, parse_tree
+from .direct import DirectSolver
+from .exact import MOST_ROUNDS, Solved, describe, hints, solve_stationary
+from .lattice import Channel, Lattice, Start, build_lattice, closed_classes, flow_matrix
+from .precision import EPSILON, Array, numpy_function
+from .progress import report
+from .sizing import grown, landmarks, region_around
+
+_TOLERANCE, _WORST_ACCEPTED = 1e-10, 1e-5
+_DENSE_BELOW = 60
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and an estimate of its absolute error."""
+
+    value: float
+    error: float
+
+    def __float__(self) -> float:
+        return self.value
+
+
+def _slowest_rate(lattice: Lattice) -> float:
+    """The generator's inverse has the slow modes as its largest, so they keep their relative accuracy."""
+    report(f"finding the slowest mode on {len(lattice)} points")
+    solver = DirectSolver(lattice, lattice.channels, closed_classes(lattice.flows), hints(lattice.model, lattice))
+    size, law = len(lattice), solver.null_vectors[0]
+
+    def inverse(x: Array) -> Array:
+        y = solver.solve(x - law * x.sum())[0]
+        return y - law * y.sum()
+
+    def fastest(wanted: int) -> Array:
+        # A start shaped like the law keeps the improbable corners from swamping the modes that matter.
+        start = inverse(np.random.default_rng(0).standard_normal(size) * (np.sqrt(law) + (law == 0)))
+        operator = LinearOperator((size, size), inverse, dtype=float)
+        try:
+            return eigs(operator, wanted, v0=start, ncv=4 * wanted + 6, tol=1e-12, maxiter=30, return_eigenvectors=False)
+        except ArpackNoConvergence as partial:
+            return partial.eigenvalues
+
+    times = np.linalg.eigvals([inverse(x) for x in np.eye(size)]) if size < _DENSE_BELOW else fastest(2)
+    # An oscillating mode can decay more slowly than one that lies nearer to zero.
+    if size >= _DENSE_BELOW and (len(times) < 2 or np.any(times.imag) or abs(times).min() > abs(times).max() / 20):
+        times = np.r_[times, fastest(8)]
+    if not len(times) or solver.accuracy > 1e-9:
+        raise AccuracyError("the slowest mode could not be isolated at these rates")
+    return float(np.min((1 / times[abs(times) > 1e-7 * abs(times).max()]).real))
+
+
+def relaxation_after(solved: Solved) -> Estimate:
+    lattice = solved.lattice
+    if len(lattice) == 1:
+        raise OutOfReach("nothing can happen from the initial state, so there is no relaxation")
+    before = _slowest_rate(lattice)
+    for stride in (0.02, 0.3, 0.3, 0.3, 0.3):
+        lattice = build_lattice(lattice.model, lattice.region.widened(stride))
+        after = _slowest_rate(lattice)
+        error = 4 * abs(after - before) + 1e-12 * abs(after)
+        if error <= 100 * _TOLERANCE * after:
+            break
+        before = after
+    if not error <= _WORST_ACCEPTED * after:
+        raise AccuracyError(f"the relaxation rate, near {after:.3g}, does not settle as the region of counts grows")
+    return Estimate(after, error)
+
+
+def relaxation_rate(model: Model) -> Estimate:
+    """The smallest rate at which any departure from the stationary state decays."""
+    return relaxation_after(solve_stationary(model, direct=True))
+
+
+def parse_start(model: Model, start: str | Mapping[str, object] | None) -> Start:
+    """Read "S1,X1=10,X2=0". What is not named keeps its initial value."""
+    state, counts = model.initial_state, dict(zip(model.species, model.initial_counts, strict=True))
+    if isinstance(start, Mapping):
+        start = ",".join(str(value) if name == "state" else f"{name}={value}" for name, value in start.items())
+    seen, held = set(), dict[str, int]()
+    for item in filter(None, map(str.strip, (start or "").split(","))):
+        name, equals, text = map(str.strip, item.partition("="))
+        if (key := name if equals else "the state") in seen:
+            raise InputError(f"the start gives {key} twice")
+        seen.add(key)
+        if not equals:
+            state = model.states[model.state_index(name)]
+            continue
+        if name not in {**counts, **model.occupancy[state]}:
+            raise unknown("species", name, counts)
+        amount = int(text) if text.isascii() and text.isdigit() and len(text) < 20 else text
+        require_within(f"the starting count of {name}", amount, 0, MAX_COUNT)
+        (counts if name in counts else held)[name] = int(amount)
+    fitting = [s for s in model.states if held.items() <= model.occupancy[s].items()]
+    if state not in fitting and (len(fitting) != 1 or "the state" in seen):
+        raise InputError(f"the start does not single out a state; name one of {', '.join(model.states)}")
+    return state if state in fitting else fitting[0], tuple(counts.values())
+
+
+def _target(model: Model, until: str) -> Callable[[int, Array], Array]:
+    def lookup(name: str) -> sp.Expr:
+        return model.observables.get(name, sp.Symbol(name))
+
+    condition = from_tree(parse_tree(until), lookup)
+    if condition.is_Symbol and condition.name in model.occupancy[model.initial_state]:
+        condition = condition > 0
+    if isinstance(condition, sp.Expr):
+        raise InputError(f"{until!r} is not a condition; write one such as 'X2 - X1 >= 10'")
+
+    def cleared(relation: sp.Basic) -> sp.Basic:
+        # Whole coefficients make a comparison exact in floats.
+        return relation.func(sp.expand(relation.lhs - relation.rhs).as_content_primitive()[1], 0)
+
+    laws = [model.in_state(condition, state).replace(lambda e: e.is_Relational, cleared) for state in model.states]
+
+    def reached(state: int, counts: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(numpy_function(model.counts, laws[state])(*counts.T.astype(float)), len(counts))
+
+    return reached
+
+
+def _into_one(lattice: Lattice, arrived: Array) -> list[Channel]:
+    """Send the other target points on to the first at once, so that the target is one closed class."""
+    first, *others = np.flatnonzero(arrived)
+    speed, example = max(channel.rate.max() for channel in lattice.channels), lattice.channels[0]
+    funnel = replace(example, source=np.array(others, dtype=int), target=np.array([first, *others[:-1]])[: len(others)])
+    return [*lattice.channels, replace(funnel, rate=np.full(len(others), speed))]
+
+
+def first_passage_time(model: Model, until: str, start: str | Mapping[str, object] | None = None) -> Estimate:
+    """The mean time until a condition on the species first holds.
+
+    >>> from geneswitch.models import load
+    >>> round(first_passage_time(load("exclusive"), "X2 - X1 >= 10", "S1,X1=10,X2=0").value, 4)
+    41039.6956
+    """
+    origin, reached = parse_start(model, start), _target(model, until)
+    if reached(model.states.index(origin[0]), np.array([origin[1]]))[0]:
+        return Estimate(0.0, 0.0)
+    places = [] if landmarks(model).runaway else [counts for _, counts in landmarks(model).points]
+    region = region_around(model, [np.array(origin[1], dtype=float), *places], 1e-16, origin)
+    for attempt in range(MOST_ROUNDS):
+        lattice = build_lattice(model, region, start=origin, stop=reached)
+        report(f"first passage on {len(lattice)} points")
+        arrived = np.concatenate([reached(s, lattice.counts[lattice.state == s]) for s in range(len(model.states))])
+        traps = [members for members in closed_classes(lattice.flows) if not arrived[members[0]]]
+        for members in traps:
+            if not lattice.leak_rates[members].any():
+                place = describe(lattice, int(members[0]))
+                raise InputError(f"the mean time is infinite: from ({place}) the condition {until!r} is never met")
+        if traps:
+            if len(lattice) > 300_000 or attempt > 20:
+                raise InputError(f"the condition {until!r} is not met anywhere that {len(lattice)} nearby points lead")
+            leaking = {leak.face for leak in lattice.leaks}
+            region = grown(lattice, np.zeros(len(lattice)), np.array([np.inf if f in leaking else 0 for f in range(len(region.limits))]))
+            continue
+        channels = _into_one(lattice, arrived)
+        seeds = [lattice.start, *hints(model, lattice)]
+        solver = DirectSolver(lattice, channels, closed_classes(flow_matrix(channels, len(lattice))), seeds)
+        occupation = solver.solve(solver.vector(lattice.start))[0] * ~arrived
+        time, doubt = float(occupation.sum()), 4 * lattice.lost(occupation, solver.longest_wait())
+        if np.all(doubt <= _TOLERANCE * time):
+            error = float(doubt.sum() + time * (4 * solver.accuracy + 8 * EPSILON * (8 + max(region.limits))))
+            if not error <= _WORST_ACCEPTED * time:
+                break
+            return Estimate(time, error)
+        region = grown(lattice, occupation, doubt / (_TOLERANCE * time))
+    raise AccuracyError("the mean first-passage time does not settle; it may be infinite")
