@@ -1,0 +1,5 @@
+"""The geneswitch command."""
+
+from .run import main
+
+__all__ = ["main"]

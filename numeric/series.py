@@ -4,6 +4,7 @@ Every result is computed on two regions, and with different rounding. Their diff
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -158,8 +159,10 @@ def _edge_share(terms: Terms) -> float:
     return max(size @ flux / size.sum() for size in sizes if size.any())
 
 
-def lattice_terms(model: Model, order: int, parameter: str, digits: int | None = None, least: Region | None = None) -> Terms:
-    """Grow the region until two runs agree. `digits` is the working precision, already set."""
+def _refinements(
+    model: Model, order: int, parameter: str, digits: int | None, least: Region | None = None
+) -> Iterator[Terms]:
+    """Results on growing regions, until only rounding separates two runs."""
     split_transitions(model, parameter)
     unperturbed, unit = model.with_rates(**{parameter: 0}), EPSILON if digits is None else 10.0**-digits
     require_bounded(unperturbed, f" at {parameter} = 0 to expand about")
@@ -172,10 +175,16 @@ def lattice_terms(model: Model, order: int, parameter: str, digits: int | None =
         terms = _compared(coarse, fine, unit + accuracy)
         error, edge = _relative_error(terms), _edge_share(fine)
         at_floor = error > before / 3 and edge < 1e3 * unit
+        yield terms
         if (error < 1e7 * unit and edge < 1e7 * unit) or at_floor:
-            return terms
+            return
         coarse, before, stride = fine, error, 0.06 if edge < 1e3 * unit else 0.4
     raise AccuracyError(f"the coefficients do not settle as the region grows; there may be no series in {parameter}")
+
+
+def lattice_terms(model: Model, order: int, parameter: str, least: Region | None = None) -> Terms:
+    """The terms in double precision, on a region that holds `least`."""
+    return deque(_refinements(model, order, parameter, None, least), maxlen=1)[0]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -214,27 +223,35 @@ def _term(terms: Terms, n: int, summary: Summary, digits: int | None) -> Distrib
     return Distribution(lattice.model, "coefficient", lattice.state, lattice.counts, values, error, Summary(summary.values, errors), digits)
 
 
+def _missing_digits(terms: Terms, n: int, summary: Summary, digits: int) -> int:
+    """How many more digits this term needs. A value that is zero far beyond those asked for is set to zero."""
+    size = mpmath.ldexp(abs(terms.vectors[n].astype(float)).sum(), terms.exponents[n])
+    zero, missing = size * mpmath.mpf(10) ** -(2 * digits + len(terms.vectors) + 10), 0
+    for path, short in list(summary.shortfalls(digits)):
+        error = summary.errors[path]
+        if abs(summary.values[path]) > error:
+            missing = max(missing, short)
+        elif error > zero:
+            missing = max(missing, min(int(mpmath.log10(error / zero)) + 1, mpmath.mp.dps))
+        else:
+            summary.values[path], summary.errors[path] = mpmath.mpf(0), 2 * error
+    return missing
+
+
 def precise_terms(model: Model, order: int, parameter: str, digits: int) -> tuple[Terms, list[Summary], int]:
-    """Raise the precision until each value has its digits, or is zero to twice that many."""
-    working = digits + 12 + math.ceil(0.6 * order)
-    while working <= MOST_WORKING_DIGITS:
+    """Raise the size and the precision until each value has its digits; also give that precision."""
+    # One quantity's coefficients can sink below the others' by about this much at each order.
+    working = min(digits + 12 + math.ceil(0.6 * order), MOST_WORKING_DIGITS)
+    while True:
         with working_digits(working):
-            terms = lattice_terms(model, order, parameter, working)
-            summaries, missing = [terms.summary(n) for n in range(order + 1)], 0
-            for n, summary in enumerate(summaries):
-                size = mpmath.ldexp(abs(terms.vectors[n].astype(float)).sum(), terms.exponents[n])
-                for path, short in list(summary.shortfalls(digits)):
-                    error, zero = summary.errors[path], size * mpmath.mpf(10) ** -(2 * digits + order + 10)
-                    if abs(summary.values[path]) > error:
-                        missing = max(missing, short)
-                    elif error > zero:
-                        missing = max(missing, min(int(mpmath.log10(error / zero)) + 1, working))
-                    else:
-                        summary.values[path], summary.errors[path] = mpmath.mpf(0), 2 * error
-        if not missing:
-            return terms, summaries, working
-        working = min(working + missing + 3, MOST_WORKING_DIGITS + (working == MOST_WORKING_DIGITS))
-    raise AccuracyError(f"{digits} digits at order {order} need more than {MOST_WORKING_DIGITS} working digits")
+            for terms in _refinements(model, order, parameter, working):
+                summaries = [terms.summary(n) for n in range(order + 1)]
+                missing = max(_missing_digits(terms, n, summary, digits) for n, summary in enumerate(summaries))
+                if not missing and _edge_share(terms) < 10.0**-digits:
+                    return terms, summaries, working
+        if working == MOST_WORKING_DIGITS:
+            raise AccuracyError(f"{digits} digits at order {order} need more than {working} working digits")
+        working = min(working + missing + 3, MOST_WORKING_DIGITS)
 
 
 def series(model: Model, order: int, parameter: str = "u", digits: int | None = None) -> Series:

@@ -96,23 +96,25 @@ def summarise(
     precise, values, errors = vector.dtype == object, dict[Path, Any](), dict[Path, float]()
     number = to_mpf if precise else float
 
-    def add(path: Path, weight: Array, where: Any = slice(None)) -> None:
-        values[path], sizes = number((vector[where] * weight[where]).sum()), abs(weight[where].astype(float))
+    def add(path: Path, weight: Array, where: Any = slice(None), known: Any = None) -> None:
+        values[path] = number((vector[where] * weight[where]).sum()) if known is None else known
+        sizes = abs(weight[where].astype(float))
         errors[path] = float(sizes @ error[where] if isinstance(error, np.ndarray) else error * sizes.max(initial=0))
 
     observed = {name: _observed(model, f, state, counts, precise) for name, f in reported(model).items()}
-    ones = np.ones(len(state), dtype=object if precise else float)
     members = {name: np.flatnonzero(state == index) for index, name in enumerate(model.states)}
     for name, where in members.items():
-        add(("probability", name), ones, where)
+        add(("probability", name), np.ones(len(state)), where, number(vector[where].sum()))
     for name, where in members.items():
         for species in model.species:
             add(("partial_mean", name, species), observed[species], where)
     for name, weight in observed.items():
-        add(("mean", name), weight)
+        parts = [values["partial_mean", s, name] for s in model.states] if name in model.species else None
+        add(("mean", name), weight, known=parts and sum(parts))
     for name, weight in observed.items() if spread else ():
         path, support = ("sd", name), weight[vector.astype(float) != 0].astype(float)
-        add(path, (weight - (vector * weight).sum()) * (weight - (vector * weight).sum()))
+        deviation = weight - (vector * weight).sum()
+        add(path, deviation * deviation)
         if np.ptp(support) == 0:
             values[path] = number(0)
         if values[path] < -errors[path] or (values[path] < 0 and errors[path] > 1e-3):

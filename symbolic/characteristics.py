@@ -47,7 +47,8 @@ class Characteristics:
     def exponent(self) -> sp.Expr:
         """The potential lost between z and the point at v on its curve."""
         lost = self.potential - self.along(self.potential)
-        return sp.factor(lost) if lost.is_polynomial(v, *self.names.z) else lost
+        uniform = (1 - v) * sp.factor_terms(self.potential)
+        return uniform if sp.expand(lost - uniform) == 0 else lost
 
     @property
     def kernel(self) -> sp.Expr:

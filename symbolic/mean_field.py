@@ -28,6 +28,10 @@ class MeanField:
     polynomial: sp.Expr
 
     @property
+    def equation(self) -> sp.Eq:
+        return equation(self.polynomial, sp.S.Zero)
+
+    @property
     def root(self) -> sp.Eq:
         return equation(x, physical_root(self.polynomial, self.model))
 
@@ -64,7 +68,7 @@ def physical_root(polynomial: sp.Expr, model: Model) -> sp.Expr:
         roots = [sp.factor(-coefficients[1] / coefficients[0])]
     elif len(coefficients) == 3:
         a, b, c = coefficients
-        roots = [(-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a) for sign in (1, -1)]
+        roots = [(-b + sign * sp.sqrt(b**2 + sp.factor(-4 * a * c))) / (2 * a) for sign in (1, -1)]
     else:
         raise OutOfReach(f"the mean-field polynomial has degree {len(coefficients) - 1}; moments solves it numerically")
     positive = [root for root in roots if model.evaluate(root).is_positive]

@@ -59,6 +59,15 @@ class TotalCount:
     kummer: KummerSolution
     weights: tuple[tuple[sp.Expr, sp.Expr], ...]
 
+    @property
+    def confluences(self) -> list[sp.Eq]:
+        """A relation between the rates, if there is one, at which 1F1 turns into 0F1."""
+        for factor in (f for a in self.kummer.top for f, _ in sp.factor_list(sp.denom(a))[1] if not f.is_positive):
+            rate = next(sp.ordered(factor.free_symbols))
+            if sp.degree(factor, rate) == 1:
+                return [equation(rate, sp.factor(rate - factor / factor.diff(rate)))]
+        return []
+
     def _mass(self, group: int) -> sp.Expr:
         return self.kummer.combination(self.weights[group], sp.S.One)
 
@@ -109,13 +118,14 @@ def _function(group: int, z: sp.Expr) -> sp.Expr:
     return sp.Function(f"G_{group}")(z)
 
 
-def total_count(model: Model, at_rates: bool = False) -> TotalCount:
+def total_count(model: Model, at_rates: bool = False, given: sp.Eq | None = None) -> TotalCount:
     """Set every z equal, eliminate one group, and solve Kummer's equation for the other.
 
     With `at_rates` the values of the rates go in first. That finds the confluent form where the general
-    one is singular, and reductions that hold only at those values.
+    one is singular, and reductions that hold only at those values. `given` imposes one relation instead.
     """
     laws = {t: model.evaluate(t.propensity) if at_rates else t.propensity for t in model.transitions}
+    laws = {t: law.xreplace({given.lhs: given.rhs}) if given is not None else law for t, law in laws.items()}
     groups, lumped = _lumped(model, {t: law for t, law in laws.items() if law != 0})
     states, (z,) = lumped.names.states, lumped.names.z
     blocks = [[lumped.block(after, before) for before in states] for after in states]

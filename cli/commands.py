@@ -1,0 +1,260 @@
+"""One function for each command. Each checks its input before any long work."""
+
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+from .. import derivations, numeric
+from ..derivations.plots import FORMATS
+from ..models import GeneswitchWarning, InputError, Model, OutOfReach, load
+from ..models.builtin import BUILT_IN
+from ..models.errors import MAX_GRID_POINTS
+from ..models.files import require_destination
+from ..models.model import number_text
+from ..models.names import exact
+from ..numeric.sweep import grid
+from .output import (
+    heading,
+    json_number,
+    json_summary,
+    print_json,
+    print_summary,
+    print_table,
+    progress,
+    radius_text,
+    trusted,
+)
+
+
+def _assignments(items: list[str], flag: str) -> dict[str, str]:
+    found = {}
+    for item in items:
+        name, equals, value = map(str.strip, item.partition("="))
+        if not equals:
+            raise InputError(f"{flag} takes NAME=VALUE, not {item!r}")
+        if name in found and flag == "--vary":
+            raise InputError(f"{flag} names {name} twice")
+        found[name] = value
+    return found
+
+
+def _model(options: Namespace) -> Model:
+    model = load(options.model).with_rates(**_assignments(options.set, "--set"))
+    if getattr(options, "parameter", None) is not None:
+        model.rate_symbol(options.parameter)
+    return model
+
+
+def _rates(model: Model) -> dict[str, str]:
+    return {name: number_text(value) for name, value in model.rates.items()}
+
+
+def _title(model: Model, what: str) -> None:
+    print(f"{model.name} ({', '.join(f'{name} = {value}' for name, value in _rates(model).items())}): {what}\n")
+
+
+def _about(model: Model) -> dict[str, Any]:
+    return {"model": model.name, "rates": _rates(model)}
+
+
+def _contents(options: Namespace) -> dict[str, Any]:
+    chosen = {key: getattr(options, key) for key in ("order", "explicit", "moment_order", "closure")}
+    return chosen | {"parameter": options.parameter or "u"}
+
+
+def derive(options: Namespace) -> None:
+    with progress():
+        book = derivations.derive(_model(options), **_contents(options))
+        paths = derivations.export(book, options.out, options.pdf)
+    for reason in dict.fromkeys(book.gaps.values()):
+        names = ", ".join(name for name, why in book.gaps.items() if why == reason)
+        print(f"geneswitch: left out {names}: {reason}", file=sys.stderr)
+    if options.json:
+        print_json(_about(book.model) | {"files": list(map(str, paths)), "left_out": book.gaps})
+    else:
+        print("\n".join(f"wrote {path}" for path in paths))
+
+
+def latex(options: Namespace) -> None:
+    with progress():
+        if options.list:
+            result: Any = [step.name for step in derivations.derive(_model(options), **_contents(options)).steps if step.name]
+        else:
+            result = derivations.latex(_model(options), options.name, **_contents(options))
+    if options.json:
+        print_json({"names": result} if options.list else {"name": options.name, "latex": result})
+    else:
+        print("\n".join(result) if options.list else result)
+
+
+def _distribution(model: Model, options: Namespace) -> numeric.Distribution:
+    if options.time is None:
+        settings = {key: getattr(options, key) for key in ("order", "digits", "seed", "duration")}
+        return numeric.stationary(model, options.method, parameter=options.parameter or "u", **settings)
+    for flag in ("order", "digits", "duration"):
+        if getattr(options, flag) is not None:
+            raise InputError(f"--{flag} cannot be used with --time")
+    return numeric.distribution_at(model, options.time, options.method, seed=options.seed)
+
+
+def solve(options: Namespace) -> None:
+    model = _model(options)
+    for path, suffixes in ((options.out, (".csv", ".npz")), (options.plot, FORMATS)):
+        if path is not None:
+            require_destination(path, *suffixes)
+    with progress():
+        result = _distribution(model, options)
+        if options.out is not None:
+            result.save(options.out)
+        if options.plot is not None:
+            derivations.plot_distribution(result, options.plot)
+    if options.json:
+        details = {key: x if isinstance(x, int) else json_number(x) for key, x in result.details.items()}
+        error = json_number(result.error, options.digits and 3)
+        print_json(_about(model) | {"method": result.method} | json_summary(result.summary, options.digits) | {"error": error} | details)
+        return
+    when = "stationary state" if options.time is None else f"at t = {options.time}"
+    _title(model, f"{when}, {result.method}" + (f" to order {result.details['order']}" if "order" in result.details else ""))
+    print_summary(result.summary, options.digits, statistical=result.method == "ssa")
+    note = "; ± is one standard error" if result.method == "ssa" else ""
+    print(f"\nL1 error {result.error:.1e} on {len(result.state)} points{note}")
+    if "radius" in result.details:
+        print(f"radius of convergence: {radius_text(result.details['radius'])}")
+
+
+def series(options: Namespace) -> None:
+    model, digits = _model(options), options.digits
+    with progress():
+        result = numeric.series(model, options.order, options.parameter or "u", digits)
+        radius, value = result.radius, float(model.rates[result.parameter])
+    if value >= radius:
+        message = f"{result.parameter} = {value:g} is outside the radius of convergence; use solve --method resummed"
+        warnings.warn(message, GeneswitchWarning, stacklevel=1)
+    if options.json:
+        terms = [json_summary(t.summary, digits) | {"error": json_number(t.error, digits and 3)} for t in result.terms]
+        print_json(_about(model) | {"parameter": result.parameter, "terms": terms, "radius": json_number(radius, digits and 3)})
+        return
+    _title(model, f"coefficients of {result.parameter}^n")
+    paths = list(result.terms[0].summary.values)
+    for group in [[p for p in paths if p[0] == "probability"], *([p for p in paths if p[2:] == (x,)] for x in model.species)]:
+        cells = [[trusted(t.summary.values[p], t.summary.errors[p], digits) for p in group] for t in result.terms]
+        print_table(["n", *map(heading, group)], [[str(n), *row] for n, row in enumerate(cells)], left=0)
+        print()
+    print(f"radius of convergence: {radius_text(radius)}")
+
+
+def _times(text: str) -> list[float]:
+    parts = text.split(":")
+    if len(parts) != 3:
+        raise InputError(f"--times takes START:STOP:STEP, not {text!r}")
+    start, stop, step = (exact(part, "each part of --times") for part in parts)
+    if not (0 <= start <= stop <= 1e100 and step > 0 and (stop - start) / step < MAX_GRID_POINTS):
+        raise InputError(f"--times needs 0 <= START <= STOP, a positive STEP, and at most {MAX_GRID_POINTS} times")
+    return [float(start + k * step) for k in range(int((stop - start) / step) + 1)]
+
+
+def moments(options: Namespace) -> None:
+    model, times = _model(options), None if options.times is None else _times(options.times)
+    with progress():
+        if times is None:
+            result: Any = numeric.stationary_moments(model, options.order, options.closure)
+        else:
+            result = numeric.moment_course(model, options.order, times, options.closure)
+    summary = result.summary
+    if options.json:
+        extra = {"stable": result.stable} if times is None else {"time": times}
+        print_json(_about(model) | {"order": options.order, "closure": result.closure} | extra | json_summary(summary))
+        return
+    _title(model, f"moments to order {options.order}, " + (f"{result.closure} closure" if result.closure else "exact"))
+    if times is None:
+        print_summary(summary)
+    else:
+        paths = [path for path in summary.values if path[0] in ("mean", "sd")]
+        rows = [[f"{t:.10g}", *(trusted(summary.values[p][i], summary.errors[p][i], 8) for p in paths)] for i, t in enumerate(times)]
+        print_table(["time", *map(heading, paths)], rows, left=0)
+    if result.closure:
+        print("\nThe digits are those of the closed equations; the closure itself is an approximation.")
+
+
+def switching(options: Namespace) -> None:
+    model, found = _model(options), {}
+    if options.start is not None and options.until is None:
+        raise InputError("--start needs --until")
+    with progress():
+        if options.until is not None:
+            found["first_passage_time"] = numeric.first_passage_time(model, options.until, options.start)
+        try:
+            found["relaxation_rate"] = numeric.relaxation_rate(model)
+        except (InputError, OutOfReach) as error:
+            # A passage time needs no stationary state, so it still stands.
+            if not found:
+                raise
+            warnings.warn(f"no relaxation rate: {error}", GeneswitchWarning, stacklevel=1)
+    if options.json:
+        values = {"relaxation_rate": None} | {name: estimate.value for name, estimate in found.items()}
+        print_json(_about(model) | values | {"errors": {name: estimate.error for name, estimate in found.items()}})
+        return
+    _title(model, "switching")
+    labels = {"relaxation_rate": "slowest relaxation rate", "first_passage_time": f"mean time until {options.until}"}
+    print_table(["quantity", "value"], [[labels[name], trusted(x.value, x.error)] for name, x in reversed(found.items())])
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise OutOfReach("--scheduler needs Dask: install geneswitch with its extra [cluster]") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the scheduler at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def sweep(options: Namespace) -> int:
+    model = _model(options)
+    vary = {name: grid(text) for name, text in _assignments(options.vary, "--vary").items()}
+    if options.plot is not None:
+        require_destination(options.plot, *FORMATS)
+    with _cluster(options.scheduler) as executor, progress():
+        rows = numeric.sweep(model, vary, options.out, executor, options.workers)
+    if options.plot is not None:
+        derivations.plot_sweep(model, rows, options.plot)
+    failed = [row for row in rows if row["reason"]]
+    if options.json:
+        print_json(_about(model) | {"file": options.out, "points": len(rows), "failed": len(failed)})
+    else:
+        print(f"wrote {options.out}: {len(rows)} points, {len(failed)} failed")
+    if failed:
+        warnings.warn(f"{len(failed)} rows hold a reason for failing, first: {failed[0]['reason']}", GeneswitchWarning, stacklevel=1)
+    return int(all(not row["error"] for row in rows))
+
+
+def verify(options: Namespace) -> int:
+    from .verification import run
+
+    return run(options)
+
+
+def models(options: Namespace) -> None:
+    listed: list[dict[str, Any]] = []
+    for name, build in BUILT_IN.items():
+        model = build()
+        parts = {"states": list(model.states), "species": list(model.species), "rates": _rates(model)}
+        listed.append({"name": name, "description": build.__doc__} | parts)
+    if options.json:
+        print_json({"models": listed})
+        return
+    for entry in listed:
+        rates = ", ".join(f"{name} = {value}" for name, value in entry["rates"].items())
+        print(f"{entry['name']}\n  {entry['description']}")
+        print(f"  states {' '.join(entry['states'])}; species {' '.join(entry['species'])}; {rates}")

@@ -1,0 +1,68 @@
+"""Run one command, and turn its outcome into an exit code."""
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from .arguments import parser
+
+
+def _say(message: object) -> None:
+    print("geneswitch:", " ".join(str(message).split()), file=sys.stderr)
+
+
+@contextmanager
+def _terminal_manners() -> Iterator[None]:
+    """Warnings take one line, and a request to terminate is an interruption, so that files get saved."""
+    from ..models import GeneswitchWarning
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        _say(f"warning: {message}")
+
+    in_charge = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_charge else None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", GeneswitchWarning)
+            warnings.showwarning = show
+            yield
+    finally:
+        if in_charge:
+            signal.signal(signal.SIGTERM, before)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit 0: done. 1: a check failed or the accuracy was not reached. 2: bad input, or out of reach."""
+    options = parser().parse_args(argv)
+    if options.version:
+        from importlib.metadata import version
+
+        print("geneswitch", version("geneswitch"))
+        return 0
+    if options.command is None:
+        parser().print_help()
+        return 2
+    from ..models import AccuracyError, GeneswitchError
+    from . import commands
+
+    try:
+        with _terminal_manners():
+            return getattr(commands, options.command)(options) or 0
+    except GeneswitchError as error:
+        _say(error)
+        return 1 if isinstance(error, AccuracyError) else 2
+    except (MemoryError, RecursionError) as error:
+        _say(f"the problem is too {'large for the memory' if isinstance(error, MemoryError) else 'deeply nested'}")
+        return 2
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return 130
+    except BrokenPipeError:
+        # Python would otherwise complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

@@ -1,0 +1,85 @@
+"""The derivation of a model, section by section."""
+
+from collections.abc import Callable, Iterator
+
+from ..models import InputError, Model, OutOfReach
+from ..models.errors import MAX_MOMENT_ORDER, MAX_SERIES_ORDER, require_within, unknown
+from ..numeric.progress import report
+from ..symbolic.closures import find_closure
+from . import moment_sections, series_sections
+from .document import Document, Traced
+from .typeset import aligned
+
+
+def _parts(
+    book: Document, order: int, parameter: str, explicit: int | None, moment_order: int, closure: str
+) -> Iterator[None]:
+    """Fill the document, pausing after each part."""
+    require_within("the order", order, 0, MAX_SERIES_ORDER)
+    require_within("the order to write out", explicit or 0, 0, min(order, 4))
+    require_within("the order of the moments", moment_order, 1, MAX_MOMENT_ORDER)
+    find_closure(closure)
+    if parameter != "u":
+        book.model.rate_symbol(parameter)
+    parts: list[Callable[[Document, Traced], None]] = [
+        series_sections.equations,
+        lambda *both: series_sections.expansion(*both, order, parameter, explicit),
+        lambda *both: moment_sections.moments(*both, moment_order, closure),
+        moment_sections.slow_limit,
+        moment_sections.fast_limit,
+        moment_sections.total_count,
+        moment_sections.matrix_form,
+    ]
+    for number, part in enumerate(parts):
+        report("deriving", number, len(parts))
+        part(book, Traced(book.model, "model"))
+        yield
+
+
+def derive(
+    model: Model,
+    order: int = 2,
+    parameter: str = "u",
+    *,
+    explicit: int | None = None,
+    moment_order: int = 1,
+    closure: str = "mean-field",
+) -> Document:
+    """Derive all that is within reach. `explicit` writes out the orders up to it, however long they are."""
+    book = Document(model)
+    for _ in _parts(book, order, parameter, explicit, moment_order, closure):
+        continue
+    book.sections[:] = [section for section in book.sections if section.steps]
+    return book
+
+
+def latex(
+    model: Model,
+    name: str,
+    order: int = 2,
+    parameter: str = "u",
+    *,
+    explicit: int | None = None,
+    moment_order: int = 1,
+    closure: str = "mean-field",
+) -> str:
+    r"""One named result as an `align*` environment, followed by any abbreviations that it uses.
+
+    >>> from geneswitch.models import load
+    >>> print(latex(load("exclusive"), "fast-peak", order=0))
+    \begin{align*}
+    & k < 1
+    \end{align*}
+    """
+    book = Document(model)
+    for _ in _parts(book, order, parameter, explicit, moment_order, closure):
+        for step in book.steps:
+            if step.name == name and step.formulas is not None:
+                return aligned([*step.formulas.relations, *step.abbreviations])
+        if name in book.gaps:
+            raise OutOfReach(book.gaps[name])
+    if name.startswith(("order-", "explicit-")) and "series" in book.gaps:
+        raise OutOfReach(book.gaps["series"])
+    if name.startswith(("order-", "explicit-")):
+        raise InputError(f"there is no result {name!r} at order {order}; raise --order or --explicit, or see --list")
+    raise unknown("result", name, (step.name for step in book.steps if step.name))
