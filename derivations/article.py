@@ -18,7 +18,7 @@ from .document import Document, literal, spans
 from .typeset import aligned, inline
 
 # In em: the text block below, less room for an equation's number.
-PAGE_WIDTH = 43.0
+PAGE_WIDTH = 44.5
 _PREAMBLE = r"""\documentclass[a4paper,fleqn]{article}
 \usepackage[margin=2cm]{geometry}
 \usepackage{amsmath,graphicx,longtable}

@@ -34,13 +34,13 @@ def _visible(weights: Array) -> tuple[int, int]:
     return (0 if low < high / 3 else int(low)), int(min(max(high, low + 3), len(weights) - 1))
 
 
-def draw_contours(axes: Any, table: Array, labels: Sequence[str], top: int | None = None) -> None:
+def draw_contours(axes: Any, table: Array, labels: Sequence[str], top: int | None = None, decades: int = 4) -> None:
     """Levels are spaced by ratios, since a switch keeps its ridge far above its valley."""
     from matplotlib.colors import LogNorm
     from matplotlib.ticker import LogLocator, MaxNLocator
 
     table = np.pad(table.astype(float), (0, 1))
-    levels = table.max() * np.logspace(-4, 0, 17)
+    levels = table.max() * np.logspace(-decades, 0, 17)
     filled = axes.contourf(np.maximum(table.T, levels[0] / 2), levels=levels, norm=LogNorm(), cmap="viridis")
     axes.figure.colorbar(filled, ax=axes, label="probability", ticks=LogLocator())
     spans = [(0, top) if top else _visible(table.sum(axis=1 - axis)) for axis in (0, 1)]

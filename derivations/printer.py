@@ -7,8 +7,11 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
+from ..models.names import Name
 from ..symbolic import IntegralI
+from ..symbolic.binding import k
 from ..symbolic.moments import Moment
+from ..symbolic.notation import v
 
 _LARGE = (AppliedUndef, IntegralI, sp.Integral, sp.Sum, sp.Product, sp.hyper, sp.exp, sp.Derivative, sp.binomial)
 
@@ -16,11 +19,12 @@ _LARGE = (AppliedUndef, IntegralI, sp.Integral, sp.Sum, sp.Product, sp.hyper, sp
 def _is_large(factor: sp.Expr) -> bool:
     base, power = factor.as_base_exp()
     fraction_to_a_power = not power.is_Number and sp.denom(base) != 1
-    return factor.has(*_LARGE, sp.KroneckerDelta) or fraction_to_a_power or _is_moment_term(factor)
+    return factor.has(*_LARGE, sp.KroneckerDelta) or fraction_to_a_power or isinstance(factor, Moment)
 
 
-def _is_moment_term(factor: sp.Expr) -> bool:
-    return isinstance(factor, Moment)
+def _is_rate(factor: sp.Expr) -> bool:
+    base = factor.as_base_exp()[0]
+    return isinstance(base, Name) and bool(base.is_positive) or base == k
 
 
 def arranged(product: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
@@ -28,8 +32,10 @@ def arranged(product: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
     factors = product.as_ordered_factors()
     large = [factor for factor in factors if _is_large(factor) and not (factor.is_Pow and factor.exp.is_negative)]
     small = [factor for factor in factors if factor not in large]
-    if any(factor.has(sp.Symbol) and _is_moment_term(factor.as_base_exp()[0]) for factor in small):
-        small, large = small + list(filter(_is_moment_term, large)), [f for f in large if not _is_moment_term(f)]
+    if any(isinstance(factor.as_base_exp()[0], Moment | AppliedUndef) for factor in small):
+        # A ratio of moments or of probabilities stays one fraction.
+        large = [factor for factor in large if not isinstance(factor, Moment | AppliedUndef)]
+        small = [factor for factor in factors if factor not in large]
 
     def rank(factor: sp.Expr) -> int:
         return 3 if isinstance(factor, sp.Sum | sp.Integral | sp.Product) else 2 if factor.has(AppliedUndef, IntegralI, sp.hyper, sp.Derivative) else 1
@@ -54,7 +60,7 @@ def negated(term: sp.Expr) -> sp.Expr:
 def has_plain_arguments(function: sp.Expr) -> bool:
     """Whether a generating function is taken at (z1, z2, ...), which goes without saying."""
     names = [getattr(argument, "name", "") for argument in function.args]
-    return names in (["z"], [f"z{i + 1}" for i in range(len(names))])
+    return names in (["z"], ["s"], ["z2"], [f"z{i + 1}" for i in range(len(names))])
 
 
 class Printer(LatexPrinter):
@@ -80,7 +86,7 @@ class Printer(LatexPrinter):
                 top.append(factor)
 
         def row(factors: list[sp.Expr], alone: bool) -> str:
-            factors = sorted(factors, key=lambda factor: (not factor.is_Number, factor.is_Add))
+            factors = sorted(factors, key=lambda factor: (not factor.is_Number, factor.is_Add, not _is_rate(factor)))
             return " ".join(self.factor(f, f.is_Add and not (alone and len(factors) == 1)) for f in factors)
 
         head = rf"\frac{{{row(top, True) or 1}}}{{{row(bottom, True)}}}" if bottom else row(top, False)
@@ -108,7 +114,8 @@ class Printer(LatexPrinter):
 
     def _print_Derivative(self, expr: sp.Expr) -> str:
         inner, total = expr.expr, sum(count for _, count in expr.variable_count)
-        ordinary = all(x.name in ("s", "v", "z") for x in expr.variables) or (inner.is_Symbol and inner.name[0] in "vmf")
+        ordinary = inner.is_Symbol or len(inner.args) == 1 or expr.variables == (v,)
+        ordinary = ordinary and not (isinstance(inner, AppliedUndef) and expr.variables[0] not in inner.args)
         d = r"\mathrm{d}" if ordinary else r"\partial"
         top = d + (f"^{{{total}}}" if total > 1 else "")
         bottom = " ".join(f"{d} {self._print(x**count)}" for x, count in expr.variable_count)
@@ -155,7 +162,7 @@ class Printer(LatexPrinter):
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _WIDTHS = {
-    **dict.fromkeys([r"\left", r"\right", r"\mathrm", r"\mathsf", r"\overline", r"\underline", r"\hat"], 0.05),
+    **dict.fromkeys([r"\left", r"\right", r"\mathrm", r"\mathsf", r"\overline", r"\underline", r"\hat"], 0.0),
     **dict.fromkeys(["+", "-", "=", "<", ">", r"\times", r"\mid"], 1.25),
     **{r"\exp": 1.8, r"\log": 1.6, r"\max": 2.1, r"\min": 2.0, r"\sum": 1.7, r"\prod": 1.7, r"\int": 1.2},
     **{r"\sqrt": 1.1, r"\,": 0.17, ",": 0.45, ";": 0.45, "!": 0.3, r"\infty": 1.0, r"\Bigl": 0.1, r"\Bigr": 0.1},
@@ -177,8 +184,8 @@ def width(latex: str) -> float:
             if tokens and tokens[-1] in "^_":
                 tokens.pop()
                 script = max(script, item())
-            return 0.75 * script
-        return _WIDTHS.get(token, 0.85 if token.isupper() or token in "mw" else 0.5 if token.isdigit() else 0.6)
+            return 0.78 * script
+        return _WIDTHS.get(token, 0.82 if token.isupper() or token in "mw" else 0.5 if token.isdigit() else 0.54)
 
     def run() -> float:
         total = 0.0

@@ -5,9 +5,9 @@ import sympy as sp
 from .. import symbolic
 from ..models import OutOfReach
 from ..symbolic.symmetry import representatives
-from .abbreviations import state_abbreviations
+from .abbreviations import state_abbreviations, written_out
 from .document import Document, Traced, literal, value_of
-from .typeset import inline, written_out
+from .typeset import inline
 
 # An explicit integral with more operations than this is printed only on request.
 _LONGEST_EXPLICIT = 8000
@@ -88,7 +88,7 @@ def operators(book: Document, model: Traced, parameter: str) -> Traced:
         r"needs only its inverse. The results use $I(\alpha,\beta;x)=\int_0^1 v^{\alpha-1}(1-v)^{\beta-1}e^{xv}\,\mathrm{d}v$, "
         "a beta function times Kummer's function."
     )
-    book.add("abbreviations", r"The fixed points $\zeta$ and the leak exponents $\kappa$ recur often enough to be named.", names)
+    book.add("abbreviations", r"Some combinations of rates, such as fixed points $\zeta$ and leak exponents $\kappa$, recur often enough to be named.", names)
     images = representatives(book.model)
     for index, state in enumerate(book.model.states):
         original = images[state][0]
@@ -134,7 +134,7 @@ def _explicit(book: Document, series: Traced, n: int, names: Traced, forced: boo
         folds = len(value_of(integral).variables)
         text = (
             f"Substituting the chain into itself gives order {n} of state {book.model.states.index(state)} as "
-            f"{'one integral' if folds == 1 else f'a {folds}-fold integral'}. The parts $A$ that recur are defined after it."
+            f"{'one integral' if folds == 1 else f'a {folds}-fold integral'}. Its factors $B$, its exponents $E$ and any parts $A$ that they share follow it."
         )
         book.add(f"explicit-{n}-{state}", text, book.use(written_out)(series.term(state, n), integral, names), names=names)
 

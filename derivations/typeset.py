@@ -8,13 +8,14 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..symbolic import IntegralI
-from ..symbolic.explicit import NestedIntegral
 from ..symbolic.notation import equation
 from .printer import Printer, arranged, negated, ordered_terms, width
 
 # In em: the text of LaTeX's standard article, less room for the indent.
 PASTE_WIDTH = 32.0
 _TIMES = r"\times "
+# Marks a piece that starts a line.
+_FRESH = "\n"
 _printer = Printer()
 
 
@@ -53,10 +54,12 @@ def _pieces(expr: sp.Expr, room: float) -> list[str]:
     if width(whole) <= room or expr.is_Atom or room < 6:
         return [whole]
     if expr.is_Add:
-        pieces: list[str] = []
+        pieces, broken = list[str](), False
         for negative, term in ordered_terms(expr):
             parts = (_bracketed if term.is_Add else _pieces)(term, room - 1.3)
-            pieces += _wrapped("- " if negative else "+ " if pieces else "", parts, "")
+            fresh = _FRESH if pieces and (len(parts) > 1 or broken) else ""
+            pieces += _wrapped(fresh + ("- " if negative else "+ " if pieces else ""), parts, "")
+            broken = len(parts) > 1
         return pieces
     if expr.is_Mul:
         return _product_pieces(expr, room)
@@ -69,7 +72,8 @@ def _pieces(expr: sp.Expr, room: float) -> list[str]:
         return _wrapped(r"\Bigl[", _pieces(expr.base, room - 1.5 - width(power)), rf"\Bigr]^{{{power}}}")
     if isinstance(expr, sp.Sum | sp.Integral | sp.Product):
         signed = expr.function.is_Add or expr.function.as_coeff_mul()[0] < 0
-        return [_printer.prefix(expr), *(_bracketed if signed else _pieces)(expr.function, room)]
+        prefix = _printer.prefix(expr) + " "
+        return _wrapped(prefix, (_bracketed if signed else _pieces)(expr.function, room - width(prefix)), "")
     if isinstance(expr, sp.Derivative):
         return _wrapped(rf"\partial_{{{' '.join(map(_printer.doprint, expr.variables))}}}", _bracketed(expr.expr, room - 2), "")
     name, gaps, arguments = rf"\operatorname{{{type(expr).__name__}}}", [", "] * (len(expr.args) - 1), expr.args
@@ -96,11 +100,25 @@ def _filled(pieces: Iterable[str], room: float) -> list[str]:
     lines: list[str] = []
     for piece in pieces:
         joined = r"\, " + piece.removeprefix(_TIMES) if piece.startswith(_TIMES) else piece
-        if lines and width(f"{lines[-1]} {joined}") <= room - 2 * (len(lines) > 1):
+        if lines and not piece.startswith(_FRESH) and width(f"{lines[-1]} {joined}") <= room - 2 * (len(lines) > 1):
             lines[-1] += f" {joined}"
         else:
-            lines.append(piece)
+            lines.append(piece.removeprefix(_FRESH))
     return lines
+
+
+def _signs_outside(relation: sp.Basic) -> sp.Basic:
+    """Turn (-a - b) x into -(a + b) x."""
+
+    def all_negative(factor: sp.Expr) -> bool:
+        return factor.is_Add and all(term.as_coeff_Mul()[0] < 0 for term in factor.args)
+
+    def flipped(product: sp.Expr) -> sp.Expr:
+        factors = [-factor if all_negative(factor) else factor for factor in product.args]
+        return sp.Mul((-1) ** sum(map(all_negative, product.args)), *factors)
+
+    sides = (side.replace(lambda node: node.is_Mul and any(map(all_negative, node.args)), flipped) for side in relation.args)
+    return equation(*sides) if isinstance(relation, sp.Eq) else relation
 
 
 def _lines(relation: sp.Basic, room: float) -> list[list[str]]:
@@ -108,6 +126,7 @@ def _lines(relation: sp.Basic, room: float) -> list[list[str]]:
         return [_filled(_pieces(relation, room - 3), room)]
     if relation.rhs.is_Matrix:
         return _matrix_lines(relation, room)
+    relation = _signs_outside(relation)
     sign = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne"}.get(relation.rel_op, relation.rel_op)
     left = _pieces(relation.lhs, room - 3)
     right = _pieces(relation.rhs, room - 3.5)
@@ -144,21 +163,6 @@ def abbreviated(relations: Sequence[sp.Basic], names: Sequence[sp.Eq]) -> list[s
         return equation(*parts) if isinstance(node, sp.Eq) else node.func(*parts)
 
     return [relation if relation in names else short(relation) for relation in relations]
-
-
-def written_out(name: sp.Expr, integral: NestedIntegral, names: Sequence[sp.Eq] = ()) -> list[sp.Eq]:
-    """A multiple integral, followed by the definitions of the parts that recur in it."""
-    (integrand,) = abbreviated([integral.integrand], names)
-    recurring, (body,) = sp.cse(integrand, sp.numbered_symbols("_part"))
-    kept: list[sp.Eq] = []
-    values: dict[sp.Symbol, sp.Expr] = {}
-    for symbol, value in recurring:
-        values[symbol] = value.xreplace(values)
-        if values[symbol].is_Add and sp.count_ops(values[symbol]) >= 4:
-            kept.append(equation(sp.Symbol(f"A_{len(kept) + 1}"), values[symbol]))
-            values[symbol] = kept[-1].lhs
-    body, limits = body.xreplace(values), [(variable, 0, 1) for variable in integral.variables]
-    return [equation(name, sp.Integral(body, *limits) if limits else body), *kept]
 
 
 def flattened(items: Any) -> Iterator[sp.Basic]:

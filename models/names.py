@@ -15,7 +15,7 @@ _GREEK = {
     *"upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
 }
 # Letters that derivations use themselves; a user's name that looks the same is set in another font.
-_TAKEN = re.compile(r"[ABCFHIJKMNPQRWcefnprstvxyz]_?\d*|(kappa|phi|xi)_?\d*")
+_TAKEN = re.compile(r"[ABCEFGHIKNPQRTWZcefjnprstvxz]_?\d*|(kappa|zeta|xi|eta|sigma)_?\d+|a_?0")
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?"
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
 
@@ -65,8 +64,8 @@ def closed_form(model: Model, digits: int | None = None) -> ClosedForm:
         def compute() -> Any:
             hyper = cache(hypergeometric)
             coefficient = cache(mpmath_function(taylor.lhs.args, taylor.rhs, hyper=hyper))
-            function = mpmath_function(formula.lhs.args, whole, hyper=hyper, T=lambda n: coefficient(int(n)) if n >= 0 else 0)
-            return mapped(lambda n: function(mpmath.mpf(n)), points)
+            function = mpmath_function(formula.lhs.args, whole, hyper=hyper, T=lambda n: coefficient(n) if n >= 0 else 0)
+            return mapped(function, points)
 
         return settled(compute, digits)
 
@@ -98,7 +97,7 @@ def slow_switching(model: Model, state: str, digits: int | None = None) -> Calla
 
     def probability(*counts: Any) -> Any:
         points = lattice_points(counts, len(names.z))
-        return settled(lambda: mapped(lambda *n: function(*map(mpmath.mpf, n)), *points), digits)
+        return settled(lambda: mapped(function, *points), digits)
 
     return probability
 
@@ -111,7 +110,7 @@ def fast_switching(model: Model, digits: int | None = None) -> Distribution:
         number, parts = float if digits is None else to_arf, []
         for conditional in limit.conditional.values():
             function = mpmath_function(limit.names.counts, _with_rates(model, limit.in_rates(conditional)))
-            shares = mapped(lambda *n, f=function: number(f(*map(mpmath.mpf, n))), *reduced.counts.T)
+            shares = mapped(lambda *n, f=function: number(f(*n)), *reduced.counts.T)
             parts.append(reduced.vector * shares.astype(reduced.vector.dtype))
         state = np.repeat(np.arange(len(model.states)), len(reduced.counts))
         counts, vector = np.tile(reduced.counts, (len(model.states), 1)), np.concatenate(parts)

@@ -156,15 +156,14 @@ class FiniteSumEvaluator:
 
     def precise(self) -> Callable[..., Any]:
         """A scalar function for mpmath's present precision, which remembers the integrals it has met."""
-        remembered = {"IntegralI": cache(mpmath_i), "binomial": cache(mpmath.binomial), "factorial": cache(mpmath.factorial)}
+        remembered = {"IntegralI": cache(mpmath_i), "choose": cache(mpmath.binomial), "factorial": cache(mpmath.factorial)}
         outside = mpmath_function(self._variables, self._outside, **remembered)
         inside = self._inside is not None and mpmath_function((_s, *self._variables), self._inside)
 
         def term(*values: int) -> Any:
             if any(margin(*values) < 0 for margin in self._margins):
                 return mpmath.mpf(0)
-            numbers = [mpmath.mpf(value) for value in values]
-            return outside(*numbers) * (_quadrature(lambda s: inside(s, *numbers)) if inside else 1)
+            return outside(*values) * (_quadrature(lambda s: inside(s, *values)) if inside else 1)
 
         def total(*point: int) -> Any:
             ranges = [range(int(low(*point)), int(high(*point)) + 1) for low, high in self._bounds]

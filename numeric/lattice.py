@@ -8,7 +8,6 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
-import mpmath
 import numpy as np
 import scipy.sparse as sparse
 import sympy as sp
@@ -215,7 +214,7 @@ class Lattice:
         axes = [i for i, count in enumerate(model.counts) if law.has(count)] or [0]
         distinct, inverse = np.unique(self.counts[channel.source][:, axes], axis=0, return_inverse=True)
         function = mpmath_function([model.counts[i] for i in axes], law)
-        return mapped(lambda *counts: to_arf(function(*map(mpmath.mpf, counts))), *distinct.T)[inverse.ravel()]
+        return mapped(lambda *counts: to_arf(function(*counts)), *distinct.T)[inverse.ravel()]
 
 
 def _burst_chance(transition: Transition, size: int) -> sp.Expr:

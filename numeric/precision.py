@@ -69,9 +69,23 @@ def hypergeometric(top: Sequence[Any], bottom: Sequence[Any], x: Any) -> Any:
     return mpmath.hyper(top, bottom, x, zeroprec=20 * mpmath.mp.prec, maxterms=10**7, maxprec=10**6)
 
 
-def mpmath_function(arguments: Sequence[sp.Symbol], expression: Any, **functions: Any) -> Callable[..., Any]:
-    known = {"IntegralI": mpmath_i, "hyper": hypergeometric, "RisingFactorial": mpmath.rf, **functions}
-    return sp.lambdify(arguments, expression, [known, "mpmath"], dummify=True, docstring_limit=0)
+def _python_sum(total: sp.Sum) -> sp.Expr:
+    """A sum whose index has a name that Python accepts, and enters the term as an mpmath number."""
+    value = total.function
+    for index, low, high in total.limits:
+        plain, ends = sp.Dummy(), map(sp.Function("int"), (low, high))
+        value = sp.Sum(value.xreplace({index: sp.Function("mpf")(plain)}), (plain, *ends))
+    return value
+
+
+def mpmath_function(arguments: Sequence[sp.Symbol], expression: sp.Expr, **functions: Any) -> Callable[..., Any]:
+    """lambdify for mpmath. No Python integer reaches the formula, since 5**-n and m/n would give floats."""
+    known = {"IntegralI": mpmath_i, "hyper": hypergeometric, "RisingFactorial": mpmath.rf, "int": int}
+    # lambdify would spell a binomial with gamma functions, which have poles where it is merely zero.
+    value = expression.replace(sp.binomial, sp.Function("choose")).replace(lambda e: isinstance(e, sp.Sum), _python_sum)
+    modules = [known | {"choose": mpmath.binomial} | functions, "mpmath"]
+    function = sp.lambdify(arguments, value, modules, dummify=True, docstring_limit=0)
+    return lambda *values: mpmath.mpmathify(function(*map(mpmath.mpf, values)))
 
 
 @lru_cache(maxsize=1024)

@@ -85,7 +85,7 @@ def _observed(model: Model, formula: sp.Expr, state: Array, counts: Array, preci
             raise InputError(f"the observable {formula} is not finite at every count") from None
         if precise:
             function = mpmath_function(model.counts, law)
-            values[state == index] = mapped(lambda *n, f=function: to_arf(f(*map(mpmath.mpf, n))), *here)
+            values[state == index] = mapped(lambda *n, f=function: to_arf(f(*n)), *here)
     return values
 
 

@@ -1,0 +1,1 @@
+"""The paper as printed, held against what geneswitch derives. This file imports nothing, so pytest can collect here."""

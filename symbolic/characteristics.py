@@ -84,14 +84,15 @@ class Characteristics:
     @property
     def equations(self) -> list[sp.Eq]:
         """The ordinary differential equations in the time-like parameter s."""
-        s, K = sp.Symbol("s", real=True), sp.Symbol(self.names.name("K", self.state))
+        s = sp.Symbol("s", real=True)
+        K = self.names.function("K", self.state)(s)
         flow = [equation(sp.Derivative(z, s), self.operator.coefficient(i)) for i, z in enumerate(self.names.z)]
-        return [*flow, equation(sp.Derivative(K, s), -self.operator.coefficient() * K - self.source)]
+        return [*flow, equation(sp.Derivative(K, s), -(self.operator.coefficient() * K) - self.source)]
 
     @property
     def curve_equations(self) -> list[sp.Eq]:
         labels = indexed("z{}", len(self.curves))
-        parameter = equation(v, sp.exp(-self.rate * sp.Symbol("s", real=True)))
+        parameter = equation(v, sp.exp(-(self.rate * sp.Symbol("s", real=True))))
         return [parameter, *(equation(sp.Function(z.name)(v), c) for z, c in zip(labels, self.curves, strict=True))]
 
     @property

@@ -17,17 +17,18 @@ from .symmetry import symmetries
 
 def _product(ratio: sp.Expr, n: sp.Symbol, top: sp.Expr) -> sp.Expr:
     """The product of ratio(n) for n from 1 to top; each linear factor gives a rising factorial."""
-    result = sp.S.One
+    constant, result = sp.S.One, sp.S.One
     for factor in sp.Mul.make_args(sp.factor(ratio)):
         base, power = factor.as_base_exp()
         slope = base.diff(n)
         if not factor.has(n):
-            result *= factor**top
+            constant *= factor
         elif slope.has(n) or power.has(n):
             result *= sp.Product(factor, (n, 1, top))
         else:
-            result *= (slope**top * sp.rf(sp.expand(base.subs(n, 1) / slope), top)) ** power
-    return result
+            constant *= slope**power
+            result *= sp.rf(sp.expand(base.subs(n, 1) / slope), top) ** power
+    return constant**top * result
 
 
 @dataclass(frozen=True)

@@ -137,4 +137,4 @@ def flip_rate(model: Model, parameter: str = "u") -> sp.Eq:
     if total == 0:
         raise OutOfReach(f"the switch does not flip at first order in {parameter}; use switching for the rate")
     total = sp.factor_terms(sp.collect(total, sorted(total.atoms(IntegralI), key=sp.default_sort_key)))
-    return equation(sp.Symbol("lambda_flip"), model.rate_symbol(parameter) * total)
+    return equation(sp.Symbol("lambda_flip", positive=True), model.rate_symbol(parameter) * total)

@@ -110,7 +110,7 @@ class GreenFunction:
         names = self.solved.names
         return tuple(n for n, z in zip(names.counts, names.z, strict=True) if not self.solved.potential.has(z))
 
-    def _row_parts(self) -> tuple[sp.Expr, sp.Expr]:
+    def row_parts(self) -> tuple[sp.Expr, sp.Expr]:
         """On the support: the convergent terms, and the one term that holds I(0, beta; x)."""
         if not self.solved.conserves:
             raise OutOfReach(f"state {self.solved.state} leaks, so its Green function exists everywhere")
@@ -130,7 +130,7 @@ class GreenFunction:
         Expanding (1-v)^(total of N0) by the binomial theorem leaves the divergence in the s = 0 term,
         which depends on N0 only as the solvability condition does.
         """
-        _, singular = self._row_parts()
+        _, singular = self.row_parts()
         names, s = self.solved.names, sp.Symbol("s", integer=True, positive=True)
         if not singular.has(IntegralI):
             (integral,) = singular.atoms(sp.Integral)
@@ -150,7 +150,7 @@ class GreenFunction:
         names = self.solved.names
         counts = [0 if count in self.absent else count for count in names.counts]
         left = names.function("R", self.solved.state)(*counts, *names.sources)
-        return equation(left, self._row_parts()[0] + self.convergent_term())
+        return equation(left, self.row_parts()[0] + self.convergent_term())
 
 
 def green_of(solved: Characteristics) -> GreenFunction:

@@ -72,7 +72,7 @@ class IntegralI(sp.Function):
         return rf"I\left({alpha}, {beta}; {x}\right)" + (f"^{{{exp}}}" if exp else "")
 
 
-def _beta_powers(base: sp.Expr) -> tuple[sp.Expr, int, int] | None:
+def beta_powers(base: sp.Expr) -> tuple[sp.Expr, int, int] | None:
     """Write a polynomial in v as constant * v^a * (1-v)^b, if it has that form."""
     if not base.is_polynomial(v):
         return None
@@ -90,7 +90,7 @@ def integrate_over_v(integrand: sp.Expr) -> sp.Expr:
         base, power = factor.as_base_exp()
         if base is sp.E and sp.cancel(power.diff(v, 2)) == 0:
             exponent += power
-        elif not power.has(v) and (powers := _beta_powers(base)) is not None:
+        elif not power.has(v) and (powers := beta_powers(base)) is not None:
             constant *= powers[0] ** power
             alpha, beta = alpha + powers[1] * power, beta + powers[2] * power
         else:

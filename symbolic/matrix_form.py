@@ -50,7 +50,7 @@ class MatrixForm:
 
     @property
     def equations(self) -> list[sp.Eq]:
-        unknowns = sp.symbols(f"v_:{len(self.speeds)}", real=True)
+        unknowns = [sp.Function(f"v_{i}")(self.z[1]) for i in range(len(self.speeds))]
         changes = self.coupling * sp.Matrix(unknowns)
         return [equation(sp.Derivative(v, self.z[1]), change) for v, change in zip(unknowns, changes, strict=True)]
 

@@ -1,0 +1,63 @@
+"""Run the checks of Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, as given in arXiv:1105.0301."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..models import Model, load
+from ..models.errors import unknown
+from ..numeric.progress import report
+from . import appendix_a, appendix_b, section2, section3, section4_first_order, section4_green, section4_series
+from .catalogue import Equation, Verdict, judge
+from .claims import CLAIMS, check_claims
+from .derived import Derived
+from .findings import Finding
+from .inline import INLINE
+from .table import check_table
+
+__all__ = ["Verification", "verify"]
+
+_SECTIONS = section2, section3, section4_series, section4_green, section4_first_order, appendix_a, appendix_b
+EQUATIONS: list[Equation] = sorted(
+    (equation for section in _SECTIONS for equation in section.EQUATIONS),
+    key=lambda equation: (equation.number.rpartition(".")[0], int(equation.number.rpartition(".")[2])),
+)
+# The source puts this label on an unnumbered row, and a reference to it prints 18.
+_ALIASES = {"Pubinf": "18"}
+
+
+@dataclass(frozen=True)
+class Verification:
+    equations: list[Verdict]
+    inline: list[Verdict]
+    table: list[Finding]
+    claims: list[Finding]
+
+    @property
+    def passed(self) -> bool:
+        """Whether everything has its expected status."""
+        parts: list[Verdict | Finding] = [*self.equations, *self.inline, *self.table, *self.claims]
+        return all(part.status != "failed" for part in parts)
+
+
+def verify(which: Sequence[str] = (), model: Model | None = None) -> Verification:
+    """Check everything, or the equations, claims and groups ("table", "claims", "inline") that are named."""
+    model, claims = model or load("exclusive"), {name for name, *_ in CLAIMS}
+    labels = {key: e.number for e in EQUATIONS for key in (e.number, e.number.lower(), e.label) if key} | _ALIASES
+    others, wanted = {"table", "claims", "inline", *claims}, {name.strip("() ") for name in which}
+    for name in sorted(wanted - set(labels) - others):
+        raise unknown("equation, label or claim", name, [*sorted(others), *labels])
+    numbers, derived = {labels[name] for name in wanted if name in labels}, Derived(model)
+
+    def judged(equations: Sequence[Equation]) -> list[Verdict]:
+        verdicts = []
+        for done, equation in enumerate(equations):
+            report("checking equations", done, len(equations))
+            verdicts.append(judge(equation, derived))
+        return verdicts
+
+    return Verification(
+        judged([equation for equation in EQUATIONS if not wanted or equation.number in numbers]),
+        judged(INLINE if not wanted or "inline" in wanted else []),
+        list(check_table(model)) if not wanted or "table" in wanted else [],
+        list(check_claims(model, None if not wanted or "claims" in wanted else wanted)),
+    )
