@@ -26,6 +26,7 @@ _PREAMBLE = r"""\documentclass[a4paper,fleqn]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.6ex}
 \setlength{\emergencystretch}{4em}
+\renewcommand{\arraystretch}{1.15}
 \allowdisplaybreaks
 """
 _ESCAPES = {**{c: "\\" + c for c in "#$%&_{}"}, "\\": r"$\backslash$", "~": r"$\sim$", "^": r"\^{}", "<": "$<$", ">": "$>$", "|": "$|$"}

@@ -36,13 +36,15 @@ def _visible(weights: Array) -> tuple[int, int]:
 
 def draw_contours(axes: Any, table: Array, labels: Sequence[str], top: int | None = None, decades: int = 4) -> None:
     """Levels are spaced by ratios, since a switch keeps its ridge far above its valley."""
-    from matplotlib.colors import LogNorm
-    from matplotlib.ticker import LogLocator, MaxNLocator
+    from matplotlib.ticker import MaxNLocator
 
     table = np.pad(table.astype(float), (0, 1))
-    levels = table.max() * np.logspace(-decades, 0, 17)
-    filled = axes.contourf(np.maximum(table.T, levels[0] / 2), levels=levels, norm=LogNorm(), cmap="viridis")
-    axes.figure.colorbar(filled, ax=axes, label="probability", ticks=LogLocator())
+    levels = np.log10(table.max()) + np.linspace(-decades, 0, 17)
+    logarithms = np.log10(np.maximum(table.T, 10 ** (levels[0] - 3)))
+    filled = axes.contourf(logarithms, levels=levels + 1e-12, cmap="viridis")
+    filled.set_edgecolor("face")
+    powers = np.arange(np.ceil(levels[0]), levels[-1])
+    axes.figure.colorbar(filled, ax=axes, label="probability", ticks=powers, format="$10^{%.0f}$")
     spans = [(0, top) if top else _visible(table.sum(axis=1 - axis)) for axis in (0, 1)]
     axes.set(xlabel=labels[0], ylabel=labels[1], xlim=spans[0], ylim=spans[1])
     for axis in (axes.xaxis, axes.yaxis):

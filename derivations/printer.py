@@ -74,6 +74,8 @@ class Printer(LatexPrinter):
     def _print_Mul(self, expr: sp.Expr) -> str:
         if expr.as_coeff_mul()[0].is_negative:
             return "- " + self.factor(negated(expr), negated(expr).is_Add)
+        if not expr.is_commutative:
+            return " ".join(self.factor(factor, factor.is_Add) for factor in expr.args)
         small, large = arranged(expr)
         top, bottom = [], []
         for factor in sp.Mul.make_args(small):

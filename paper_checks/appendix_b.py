@@ -37,8 +37,14 @@ def against_green_sum(shorthand: list[sp.Eq], rewritten: sp.Eq, derived: Derived
     yield powers.xreplace(spelt_out(shorthand)) - green_sum_on_axes(derived)
 
 
-add("B.2", None, SHORTHAND, used_by="B.3")(lambda eqs, derived: against_green_sum(eqs, REWRITTEN, derived))
-add("B.3", None, REWRITTEN)(lambda eq, derived: against_green_sum(SHORTHAND, eq, derived))
+@add("B.2", None, SHORTHAND, used_by="B.3")
+def shorthand(eqs: Any, derived: Derived) -> Any:
+    return against_green_sum(eqs, REWRITTEN, derived)
+
+
+@add("B.3", None, REWRITTEN)
+def rewritten(eq: Any, derived: Derived) -> Any:
+    return against_green_sum(SHORTHAND, eq, derived)
 
 
 def rows(power: sp.Expr) -> list[sp.Expr]:

@@ -18,7 +18,7 @@ Check = Callable[[Any, Derived], Any]
 class Equation:
     """`check(form, derived)` returns differences that must vanish, symbolic or numerical.
 
-    A definition names, in `used_by`, the equation whose check depends on it. An erratum has a `corrected` form.
+    A definition names, in `used_by`, a result that needs it. An erratum has a `corrected` form.
     """
 
     number: str
@@ -96,5 +96,7 @@ def judge(equation: Equation, derived: Derived) -> Verdict:
     if not printed.holds:
         return Verdict(equation, "failed", str(printed), printed.residual)
     if equation.used_by is not None:
-        return Verdict(equation, "definition", f"used in the check of {equation.used_by}; {printed}", printed.residual)
+        name = equation.check.__qualname__.partition(".")[0]
+        evidence = f"needed for {equation.used_by}; in the check {name}, {printed}"
+        return Verdict(equation, "definition", evidence, printed.residual)
     return Verdict(equation, "proved" if printed.symbolic else "checked", str(printed), printed.residual)

@@ -87,8 +87,8 @@ def one_peak_fast(model: Model) -> tuple[bool, str]:
 
 @claim("fast-symmetric", "The fast limit is the exception in which the symmetry is not broken (sections 2.4 and 5).", expected=False)
 def fast_symmetric(model: Model) -> tuple[bool, str]:
-    above, below = numeric.fast_switching(model).diagonal_weights("S1")
-    return bool(abs(above / below - 1) < 0.01), f"by the paper's own test it is broken: r_A = {above:.3f} and r_B = {below:.4f} in that limit"
+    above, below = exact(model, u="5e3", b="1e5").diagonal_weights("S1")
+    return bool(abs(above / below - 1) < 0.01), f"by the paper's own test it is broken: r_A = {above:.3f} and r_B = {below:.4f} at u = 5000, k = 20"
 
 
 @claim("sum-of-equations", "Equation 34 is the sum of equations 31 to 33 (section 3.1).", expected=False)
