@@ -13,7 +13,7 @@ from ..symbolic.binding import k
 from ..symbolic.moments import Moment
 from ..symbolic.notation import v
 
-_LARGE = (AppliedUndef, IntegralI, sp.Integral, sp.Sum, sp.Product, sp.hyper, sp.exp, sp.Derivative, sp.binomial)
+_LARGE = (sp.Subs, AppliedUndef, IntegralI, sp.Integral, sp.Sum, sp.Product, sp.hyper, sp.exp, sp.Derivative, sp.binomial)
 
 
 def _is_large(factor: sp.Expr) -> bool:
@@ -119,12 +119,16 @@ class Printer(LatexPrinter):
         ordinary = inner.is_Symbol or len(inner.args) == 1 or expr.variables == (v,)
         ordinary = ordinary and not (isinstance(inner, AppliedUndef) and expr.variables[0] not in inner.args)
         d = r"\mathrm{d}" if ordinary else r"\partial"
-        top = d + (f"^{{{total}}}" if total > 1 else "")
+        top = d + (f"^{{{self._print(total)}}}" if total != 1 else "")
         bottom = " ".join(f"{d} {self._print(x**count)}" for x, count in expr.variable_count)
         if inner.is_Symbol or (isinstance(inner, AppliedUndef) and has_plain_arguments(inner)):
             return rf"\frac{{{top} {self._print(inner) if inner.is_Symbol else self.function_name(inner)}}}{{{bottom}}}"
         body = self._print(inner) if isinstance(inner, AppliedUndef) else rf"\left[{self._print(inner)}\right]"
         return rf"\frac{{{top}}}{{{bottom}}} {body}"
+
+    def _print_Subs(self, expr: sp.Expr) -> str:
+        places = ", ".join(f"{self._print(x)}={self._print(y)}" for x, y in zip(expr.variables, expr.point, strict=True))
+        return rf"\left. {self._print(expr.expr)} \right|_{{{places}}}"
 
     def prefix(self, expr: sp.Expr) -> str:
         """The signs and limits of a sum, product or integral."""

@@ -68,8 +68,8 @@ def _green(book: Document, green: Traced, index: int, names: Traced) -> None:
             f"The Green function $Q_{{{index}}}$ answers a unit source at the counts $N^0$. It is the coefficient "
             f"of $z^N$ in that solution for $H=z^{{N^0}}${f', and it exists where ${off} > 0$' if conserves else ''}."
         )
-        book.add(f"Q{index}", text, green.formula, names=names)
-    if conserves:
+        book.add(f"Q{index}", text, green.formulas, names=names)
+    if conserves and derived.is_finite_sum:
         text = (
             f"Where the null vector lives, one term of that coefficient diverges at $v=0$. The divergence cancels in a sum "
             f"over any solvable source, so there $P_{{{index}}}$ is a multiple of the null vector plus the "

@@ -15,6 +15,8 @@ _REGISTRY = threading.Lock()
 _SUFFIX = "__plain"
 _COMMENT_OR_STRING = re.compile(r'"[^"\n]*"|```.*?```|/\*.*?\*/|(?://|#)[^\n]*', re.DOTALL)
 _RESERVED = re.compile(r"'(\w+)' is a reserved word")
+# A declaration has a name after it on the same line.
+_KEYWORD_AS_NAME = re.compile(r"\b(gene|operator|DNA|formula|unit|var|const)\b(?![ \t]+[\w$])")
 _LITERALS = {"time", "inf", "infinity", "nan", "notanumber", "true", "false"}
 
 
@@ -33,6 +35,13 @@ def _brief(message: str) -> str:
     return (detail[1] if detail else message).replace("Error in model string, ", "").replace(_SUFFIX, "")
 
 
+def _released(text: str, message: str) -> str:
+    """Rename one of Antimony's own words, such as gamma or gene, where the user means it as a name."""
+    if (reserved := _RESERVED.search(message)) and reserved[1].lower() not in _LITERALS:
+        return re.sub(rf"\b{reserved[1]}\b(?!\s*\()", reserved[1] + _SUFFIX, text)
+    return _KEYWORD_AS_NAME.sub(rf"\g<0>{_SUFFIX}", text)
+
+
 def _to_sbml(text: str) -> str:
     with _REGISTRY:
         while True:
@@ -40,11 +49,7 @@ def _to_sbml(text: str) -> str:
             if antimony.loadAntimonyString(text) >= 0:
                 return antimony.getSBMLString(antimony.getMainModuleName())
             message = " ".join(antimony.getLastError().split())
-            reserved = _RESERVED.search(message)
-            # Antimony keeps names such as gamma for its own functions; where one is not called, it is the user's.
-            renamed = text
-            if reserved and reserved[1].lower() not in _LITERALS:
-                renamed = re.sub(rf"\b{reserved[1]}\b(?!\s*\()", reserved[1] + _SUFFIX, text)
+            renamed = _released(text, message)
             if renamed == text:
                 raise InputError(_brief(message))
             text = renamed

@@ -25,7 +25,9 @@ _MAX_DEPTH = 100
 
 def plain_text(text: str) -> str:
     """Replace the arrows, dashes and spaces that come with pasted text."""
-    return text.translate({ord(pasted): plain for pasted, plain in _PASTED.items()})
+    text = text.translate({ord(pasted): plain for pasted, plain in _PASTED.items()})
+    # libSBML takes "(1/3)" for one number, and then misses the brackets of a call such as exp(1/3).
+    return re.sub(r"(?<=\w)( *)(\( *-? *\d+ */ *\d+ *\))", r"\1(\2)", text)
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:

@@ -9,7 +9,6 @@ import mpmath
 import numpy as np
 import sympy as sp
 from scipy.special import gammaln, logsumexp
-from sympy.codegen.cfunctions import expm1
 
 from ..models import AccuracyError, InputError
 from ..symbolic.integral import IntegralI, mpmath_i
@@ -44,7 +43,8 @@ def _log_power(base: Any, exponent: Any) -> Any:
     return np.where(exponent == 0, 0.0, exponent * np.log(base))
 
 
-_LogFactorial, _LogI, _LogPower = sp.symbols("log_factorial log_i log_power", cls=sp.Function)
+# decayed(x) is 1 - exp(-x).
+_LogFactorial, _LogI, _LogPower, _Decayed = sp.symbols("log_factorial log_i log_power decayed", cls=sp.Function)
 
 
 def _logarithm(term: sp.Expr) -> sp.Expr:
@@ -79,7 +79,7 @@ def _in_decay_time(integrand: sp.Expr) -> sp.Expr:
             decay, w = paces[0].as_base_exp()[1] * _s, sp.Dummy(positive=True)
             line = sp.expand(base.xreplace({paces[0]: w}))
             start = line.subs(w, 0)
-            result *= line.subs(w, 1) ** power * sp.exp(-decay * power) if start == 0 else (-start * expm1(-decay)) ** power
+            result *= line.subs(w, 1) ** power * sp.exp(-decay * power) if start == 0 else (start * _Decayed(decay)) ** power
     return result
 
 
@@ -96,7 +96,8 @@ class FiniteSumEvaluator:
         self._outside, self._inside = term, None
         for integral in term.atoms(sp.Integral):
             self._outside, self._inside = term.xreplace({integral: sp.S.One}), _in_decay_time(integral.function)
-        known = {"log_factorial": _log_factorial, "log_i": _log_i_once_each, "log_power": _log_power}
+        known: dict[str, Any] = {"log_factorial": _log_factorial, "log_i": _log_i_once_each, "log_power": _log_power}
+        known["decayed"] = lambda x: -np.expm1(-x)
         self._log_outside = sp.lambdify(self._variables, _logarithm(self._outside), [known, "numpy"], dummify=True)
         self._log_inside = self._inside is not None and sp.lambdify(
             (_s, *self._variables), _logarithm(self._inside), [known, "numpy"], dummify=True
@@ -158,7 +159,7 @@ class FiniteSumEvaluator:
         """A scalar function for mpmath's present precision, which remembers the integrals it has met."""
         remembered = {"IntegralI": cache(mpmath_i), "choose": cache(mpmath.binomial), "factorial": cache(mpmath.factorial)}
         outside = mpmath_function(self._variables, self._outside, **remembered)
-        inside = self._inside is not None and mpmath_function((_s, *self._variables), self._inside)
+        inside = self._inside is not None and mpmath_function((_s, *self._variables), self._inside, decayed=lambda x: -mpmath.expm1(-x))
 
         def term(*values: int) -> Any:
             if any(margin(*values) < 0 for margin in self._margins):

@@ -1,7 +1,7 @@
 """Evaluators for the Green functions and for the first-order closed forms."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import mpmath
@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..models import AccuracyError, InputError, Model
-from ..models.errors import MAX_DIGITS, require_within
+from ..models.errors import MAX_DIGITS, MAX_SOLVE_DIGITS, require_within
 from ..symbolic import first_order as derive_first_order
 from ..symbolic import green_function
 from ..symbolic.first_order import FirstOrder
@@ -18,6 +18,7 @@ from ..symbolic.green import FiniteSum, GreenFunction
 from ..symbolic.moments import exponents
 from .finite_sums import FiniteSumEvaluator
 from .integral import from_logarithm
+from .occupation import occupation_times
 from .precision import Array, mapped, mpmath_function, numpy_function
 from .quadrature import weights
 
@@ -68,11 +69,28 @@ def _sum_of(
     return precise
 
 
-def _green_evaluator(model: Model, derived: GreenFunction, digits: int | None) -> Callable[..., Any]:
+def _by_solving(model: Model, state: str, parameter: str | None, digits: int | None, *points: Array, log: bool) -> Any:
+    """Where the coefficients are not finite sums: Q is the mean time spent at N, starting from N0."""
+    unperturbed = model if parameter is None else model.with_rates(**{parameter: 0})
+    ends, starts = np.split(np.column_stack([point.ravel() for point in points]), 2, axis=1)
+    values = np.zeros(len(ends), dtype=float if digits is None else object)
+    for start in np.unique(starts, axis=0):
+        chosen = np.all(starts == start, axis=1)
+        values[chosen] = occupation_times(unperturbed, (state, tuple(map(int, start))), ends[chosen], digits)
+    with mpmath.workdps((digits or 15) + _GUARD_DIGITS):
+        return (mapped(mpmath.log, values).astype(values.dtype) if log else values).reshape(points[0].shape)[()]
+
+
+def _green_evaluator(model: Model, derived: GreenFunction, parameter: str | None, digits: int | None) -> Callable[..., Any]:
     solved, names = derived.solved, derived.solved.names
+    if digits is not None:
+        require_within("digits", digits, 1, MAX_DIGITS if derived.is_finite_sum else MAX_SOLVE_DIGITS)
     conserves = _with_rates(model, solved.leak, solved.state) == 0
     arguments = names.counts + names.sources
-    total = _sum_of([derived.finite_sum], lambda e: _with_rates(model, e, solved.state), arguments, digits)
+    if derived.is_finite_sum:
+        total = _sum_of([derived.finite_sum], lambda e: _with_rates(model, e, solved.state), arguments, digits)
+    else:
+        total = partial(_by_solving, model, solved.state, parameter, digits)
     absent = [names.counts.index(count) for count in derived.absent]
 
     def evaluate(*counts: Any, log: bool = False) -> Any:
@@ -98,7 +116,7 @@ def green(model: Model, state: str, digits: int | None = None, parameter: str | 
     >>> print(f"{green(load('exclusive'), 'S1')(9, 2, 10, 3):.10f}")
     15.0783024687
     """
-    return _green_evaluator(model, green_function(model, state, parameter), digits)
+    return _green_evaluator(model, green_function(model, state, parameter), parameter, digits)
 
 
 def _source(model: Model, derived: FirstOrder, state: str, digits: int | None) -> Callable[..., Any]:
@@ -125,7 +143,7 @@ def _source(model: Model, derived: FirstOrder, state: str, digits: int | None) -
 
 def _green_sum(model: Model, derived: FirstOrder, state: str, digits: int | None) -> Callable[..., Any]:
     size, source = len(model.species), _source(model, derived, state, digits)
-    kernel, tolerance = _green_evaluator(model, derived.greens[state], digits), mpmath.mpf(10) ** -((digits or 15) + 2)
+    kernel, tolerance = _green_evaluator(model, derived.greens[state], derived.series.scheme.parameter, digits), mpmath.mpf(10) ** -((digits or 15) + 2)
 
     @cache
     def shell(total: int) -> tuple[Array, Array]:

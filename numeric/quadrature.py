@@ -23,7 +23,8 @@ def _rule(integrand: sp.Expr, variable: sp.Symbol, size: int) -> tuple[Array, Ar
     """Gauss-Jacobi nodes that absorb the algebraic singularity of this variable at 0."""
     powers = {p.exp for p in integrand.atoms(sp.Pow) if p.base == variable and not p.exp.is_Integer}
     # With unlike fractional powers no one weight absorbs them all, so the nodes crowd towards 0.
-    stretch = 4 if len({power % 1 for power in powers}) > 1 or any(p > 0 for p in powers) else 1
+    uneven = len({power % 1 for power in powers}) > 1 or any(p > 0 for p in powers) or integrand.has(sp.log(variable))
+    stretch = 4 if uneven else 1
     lowest = min((p for p in powers if -1 < p < 0), default=sp.S.Zero)
     singular = float(stretch * (lowest + 1) - 1)
     nodes, gauss = roots_jacobi(size, 0, singular)

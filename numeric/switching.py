@@ -1,7 +1,7 @@
 """How long the switch holds: the slowest relaxation rate, and mean first-passage times."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
@@ -12,7 +12,8 @@ from ..models.errors import MAX_COUNT, require_within, unknown
 from ..models.formula import from_tree, parse_tree
 from .direct import DirectSolver
 from .exact import MOST_ROUNDS, Solved, describe, hints, solve_stationary
-from .lattice import Channel, Lattice, Start, build_lattice, closed_classes, flow_matrix
+from .lattice import Lattice, Start, build_lattice, closed_classes
+from .occupation import until_absorbed
 from .precision import EPSILON, Array, numpy_function
 from .progress import report
 from .sizing import grown, landmarks, region_around
@@ -130,14 +131,6 @@ def _target(model: Model, until: str) -> Callable[[int, Array], Array]:
     return reached
 
 
-def _into_one(lattice: Lattice, arrived: Array) -> list[Channel]:
-    """Send the other target points on to the first at once, so that the target is one closed class."""
-    first, *others = np.flatnonzero(arrived)
-    speed, example = max(channel.rate.max() for channel in lattice.channels), lattice.channels[0]
-    funnel = replace(example, source=np.array(others, dtype=int), target=np.array([first, *others[:-1]])[: len(others)])
-    return [*lattice.channels, replace(funnel, rate=np.full(len(others), speed))]
-
-
 def first_passage_time(model: Model, until: str, start: str | Mapping[str, object] | None = None) -> Estimate:
     """The mean time until a condition on the species first holds.
 
@@ -165,10 +158,7 @@ def first_passage_time(model: Model, until: str, start: str | Mapping[str, objec
             leaking = {leak.face for leak in lattice.leaks}
             region = grown(lattice, np.zeros(len(lattice)), np.array([np.inf if f in leaking else 0 for f in range(len(region.limits))]))
             continue
-        channels = _into_one(lattice, arrived)
-        seeds = [lattice.start, *hints(model, lattice)]
-        solver = DirectSolver(lattice, channels, closed_classes(flow_matrix(channels, len(lattice))), seeds)
-        occupation = solver.solve(solver.vector(lattice.start))[0] * ~arrived
+        occupation, solver = until_absorbed(lattice, arrived, hints(model, lattice))
         time, doubt = float(occupation.sum()), 4 * lattice.lost(occupation, solver.longest_wait())
         if np.all(doubt <= _TOLERANCE * time):
             error = float(doubt.sum() + time * (4 * solver.accuracy + 8 * EPSILON * (8 + max(region.limits))))

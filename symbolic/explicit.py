@@ -104,7 +104,8 @@ class Expander:
             # Solvability makes the residue at v = 0 vanish once the inner integrals are done.
             # Subtracting it now makes the multiple integral converge absolutely.
             top = self._terms(integrand * v)
-            residue = _substituted(top, [v], [0])
+            # A logarithm of v always comes with a positive power of v.
+            residue = _substituted(_substituted(top, [sp.log(v)], [0]), [v], [0])
             terms = _summed([*((e, f / v) for e, f in top.items()), *((e, -f / v) for e, f in residue.items())])
         else:
             terms = self._terms(integrand)

@@ -7,7 +7,7 @@ import sympy as sp
 from ..models import Model, OutOfReach
 from .characteristics import Characteristics, solve_state
 from .explicit import Expander
-from .green import FiniteSum, GreenFunction, coefficient_of_inverse, green_of
+from .green import FiniteSum, GreenFunction, coefficient_of_inverse
 from .integral import IntegralI, integrate_over_v
 from .notation import at, equation, v
 from .series import PerturbationSeries, Scheme, exchange_fluxes, perturbation_series, scheme
@@ -38,7 +38,7 @@ class FirstOrder:
                 indices = {p: sp.Symbol(p.name.replace("p", "m"), **p.assumptions0) for p in self._indices(other)}
                 body = self.formula(other).rhs.xreplace(indices)
                 source = source.replace(names.function("P", other, 1), sp.Lambda(names.counts, body))
-        term = (green.formula.rhs if written_out else green.symbol) * at(source, names.counts, names.sources)
+        term = (green.formula.rhs if written_out and green.is_finite_sum else green.symbol) * at(source, names.counts, names.sources)
         limits = [(count, 0, sp.oo) for count in reversed(names.sources)]
         return equation(names.P(state, 1), sp.Sum(term, *limits))
 
@@ -78,7 +78,7 @@ def first_order(model: Model, parameter: str = "u") -> FirstOrder:
         if not (solved.conserves or fed_now):
             finite[state] = _finite_form(solved, series)
             continue
-        greens[state] = green_of(solved)
+        greens[state] = GreenFunction(solved)
         source = plan.lattice_source(state, 1, 0)
         for other in model.states:
             # A source on the null vector's support stays there, so the state's own order 0 drops out.

@@ -181,7 +181,7 @@ def generating_equations(model: Model) -> dict[str, sp.Eq]:
 
     >>> from geneswitch.models import load
     >>> generating_equations(load("telegraph"))["S1"].lhs
-    b*K_0(z) - d*(z - 1)*Derivative(K_1(z), z) - u*K_1(z)
+    b*K_0(z) + d*(1 - z)*Derivative(K_1(z), z) - u*K_1(z)
     """
     whole = generator(model)
     return {state: equation(whole.on_generating(state, whole.names.K), sp.S.Zero) for state in model.states}

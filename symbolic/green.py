@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import sympy as sp
@@ -31,9 +32,11 @@ class FiniteSum:
         return outside * sp.Sum(inside, *reversed(self.limits))
 
 
-def _affine_parts(expression: sp.Expr, z: Sequence[sp.Symbol]) -> tuple[sp.Expr, list[sp.Expr]] | None:
-    slopes = [sp.factor_terms(sp.cancel(expression.diff(variable))) for variable in z]
-    return None if any(slope.has(*z) for slope in slopes) else (at(expression, z, [0] * len(z)), slopes)
+def _separates(solved: Characteristics) -> bool:
+    """Whether the integrand is a product of one exponential and one power in each variable."""
+    z = solved.names.z
+    uncoupled = not any(curve.has(*set(z) - {own}) for curve, own in zip(solved.curves, z, strict=True))
+    return uncoupled and not any(sp.cancel(solved.potential.diff(own)).has(*z) for own in z)
 
 
 def coefficient_of_inverse(
@@ -45,27 +48,27 @@ def coefficient_of_inverse(
     The index p counts the factors of z taken from the first exponential.
     """
     z, counts = solved.names.z, solved.names.counts
-    kernel = _affine_parts(solved.exponent, z)
-    if kernel is None or any(curve.has(*set(z) - {own}) for curve, own in zip(solved.curves, z, strict=True)):
+    if not _separates(solved):
         raise OutOfReach(
             f"in state {solved.state} species are made in batches or converted into one another, so the "
             "coefficients of its integral solution are not finite sums; use that solution, or series"
         )
     common = scale * v ** (solved.leak - 1) / solved.rate
-    exponent, limits, choices = kernel[0], [], []
+    exponent, limits, choices = at(solved.exponent, z, [0] * len(z)), [], []
     indices = indexed("p{}", len(z), integer=True, nonnegative=True)
     for i, (count, power, mean) in enumerate(zip(counts, powers, means, strict=True)):
         pace = solved.curves[i].diff(z[i])
+        slope = sp.factor(solved.potential.diff(z[i])) * (1 - pace)
         start, p = solved.fixed_point[i] * (1 - pace), indices[i]
         exponent += mean * start
-        if kernel[1][i] == 0:
+        if slope == 0:
             p = sp.S.Zero
         elif mean == 0 and power == 0:
             p = count
         else:
             limits.append((p, sp.Max(0, count - power) if mean == 0 else sp.S.Zero, count))
         rest = count - p
-        common *= (kernel[1][i] ** p / sp.factorial(p) if p != 0 else 1) * pace**rest
+        common *= (slope ** p / sp.factorial(p) if p != 0 else 1) * pace**rest
         if mean == 0:
             choices.append([sp.binomial(power, rest) * start ** (power - rest)])
         else:
@@ -89,7 +92,16 @@ class GreenFunction:
     """Q(N | N0) for one state. In a conserving state it exists only off the support of the null vector."""
 
     solved: Characteristics
-    finite_sum: FiniteSum
+
+    @cached_property
+    def finite_sum(self) -> FiniteSum:
+        """Out of reach where species are made in batches, or converted into one another."""
+        names = self.solved.names
+        return coefficient_of_inverse(self.solved, names.sources, [sp.S.Zero] * len(names.z))[0]
+
+    @property
+    def is_finite_sum(self) -> bool:
+        return _separates(self.solved)
 
     @property
     def symbol(self) -> sp.Expr:
@@ -98,7 +110,18 @@ class GreenFunction:
 
     @property
     def formula(self) -> sp.Eq:
-        return equation(self.symbol, self.finite_sum.expression)
+        """The finite sum or, failing that, the Taylor coefficient of the function that `formulas` defines."""
+        if self.is_finite_sum:
+            return equation(self.symbol, self.finite_sum.expression)
+        names = self.solved.names
+        derivative = sp.Derivative(names.K(self.solved.state), *zip(names.z, names.counts, strict=True))
+        at_origin = sp.Subs(derivative, names.z, [0] * len(names.z))
+        return equation(self.symbol, at_origin / sp.Mul(*map(sp.factorial, names.counts)))
+
+    @property
+    def formulas(self) -> list[sp.Eq]:
+        generating = equation(self.solved.names.K(self.solved.state), self.generating_function)
+        return [self.formula] if self.is_finite_sum else [generating, self.formula]
 
     @property
     def generating_function(self) -> sp.Expr:
@@ -153,11 +176,6 @@ class GreenFunction:
         return equation(left, self.row_parts()[0] + self.convergent_term())
 
 
-def green_of(solved: Characteristics) -> GreenFunction:
-    (finite_sum,) = coefficient_of_inverse(solved, solved.names.sources, [sp.S.Zero] * len(solved.curves))
-    return GreenFunction(solved, finite_sum)
-
-
 def green_function(model: Model, state: str, parameter: str | None = "u") -> GreenFunction:
     """The Green function of one state's operator, with the expansion parameter (if any) set to zero."""
-    return green_of(characteristics(model, state, parameter))
+    return GreenFunction(characteristics(model, state, parameter))

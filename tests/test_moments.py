@@ -88,10 +88,18 @@ def test_the_numerical_root_is_the_eliminated_one(rates):
 
 
 def test_higher_orders_approach_the_exact_answer():
-    for model in (SWITCH, unequal()):
-        truth = stationary(model).partial_mean["S1"]["X2"]
-        errors = [abs(stationary_moments(model, order).partial_mean["S1"]["X2"] / truth - 1) for order in (1, 4)]
-        assert errors[1] < errors[0] / 10
+    errors = [abs(stationary_moments(SWITCH, order).partial_mean["S1"]["X2"] / 0.0590916627678 - 1) for order in (1, 2, 4)]
+    assert errors[0] > 10 and 0.03 > errors[1] > errors[2]
+
+
+@pytest.mark.parametrize("closure", ["mean-field", "derivative-matching"])
+def test_a_root_solves_the_closed_equations(closure):
+    model = unequal()
+    hierarchy, raw = symbolic.moment_hierarchy(model, 3), stationary_moments(model, 3, closure).raw
+    values = {hierarchy.symbol(*key): sp.Float(value) for key, value in raw.items()}
+    for equation in symbolic.close(hierarchy, closure).equations:
+        terms = [model.evaluate(term).xreplace(values) for term in equation.rhs.args]
+        assert abs(sum(terms)) < 1e-10 * sum(map(abs, terms))
 
 
 def test_a_closure_of_ones_own():

@@ -60,7 +60,7 @@ DEEP = from_text(
     + [(SWITCH.with_rates(b="1e-5"), "b"), (SWITCH.with_rates(g="1e-5"), "g"), (load("bursty"), "u")],
 )
 def test_the_partial_sum_converges_to_the_exact_solve(model, parameter):
-    summed = stationary(model, "series", order=12, parameter=parameter)
+    summed = stationary(model, "series", order=16, parameter=parameter)
     assert abs(on_box(summed, 30) - on_box(stationary(model), 30)).sum() <= summed.error < 1e-9
 
 

@@ -131,7 +131,8 @@ def test_marginals_slices_weights_and_peaks():
     assert result.marginal("X2") == pytest.approx(joint.sum(axis=0))
     assert result.slice({"X1": 1}) == pytest.approx(joint[1])
     assert np.divide(*result.diagonal_weights("S1")) == pytest.approx(163, abs=0.5)
-    assert sorted(result.peaks()) == [(0, 9), (9, 0)]
+    crest = int(np.argmax(plain_stationary(SWITCH, 40).sum(axis=0)[:, 0]))
+    assert sorted(result.peaks()) == [(0, crest), (crest, 0)]
 
 
 @pytest.mark.parametrize("digits", [None, 25])

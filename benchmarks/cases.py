@@ -1,0 +1,189 @@
+"""Each case times a piece of work beside its baseline, after checking that the two agree."""
+
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+import numpy as np
+import scipy.sparse as sparse
+import sympy as sp
+from scipy.sparse.linalg import spsolve
+
+from geneswitch import numeric, symbolic
+from geneswitch.models import load
+from geneswitch.numeric.sweep import grid
+
+SWITCH = load("exclusive")
+
+
+@dataclass(frozen=True)
+class Result:
+    work: str
+    measured: str
+    figure: str
+    target: str
+    met: bool
+
+
+def forget() -> None:
+    """Empty every cache, so that a repeat is as cold as a first call."""
+    sp.core.cache.clear_cache()
+    for name, module in list(sys.modules.items()):
+        for item in vars(module).values() if name.startswith("geneswitch.") else ():
+            getattr(item, "cache_clear", lambda: None)()
+
+
+def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    best = np.inf
+    for _ in range(repeats):
+        forget()
+        start = time.perf_counter()
+        result = work()
+        best = min(best, time.perf_counter() - start)
+    return best, result
+
+
+def require(agrees: Any, what: str) -> None:
+    if not agrees:
+        raise SystemExit(f"the two sides disagree on {what}")
+
+
+def faster(work: str, ours: float, baseline: float, least: float) -> Result:
+    ratio = baseline / ours
+    return Result(work, f"{ours:.3g} s, {baseline:.3g} s", f"{ratio:.3g} times faster", f"{least:g}", ratio >= least)
+
+
+def dearer(work: str, ours: float, baseline: float, most: float) -> Result:
+    ratio = ours / baseline
+    return Result(work, f"{ours:.3g} s, {baseline:.3g} s", f"{ratio:.3g} times the cost", f"at most {most:g}", ratio <= most)
+
+
+def derivation() -> Result:
+    short, long = (timed(lambda n=n: symbolic.perturbation_series(SWITCH, n))[0] for n in (10, 40))  # type: ignore[misc]
+    return dearer("deriving order 40, against order 10", long, short, 6)
+
+
+def _by_expand(order: int) -> dict[Any, sp.Expr]:
+    counts, rows = SWITCH.counts, dict[Any, Any]()
+    for powers in ((i, j) for i in range(order + 1) for j in range(order + 1 - i)):
+        for t in SWITCH.transitions:
+            for state, sign, jump in ((t.after, 1, t.jump), (t.before, -1, (0, 0))):
+                monomial = sp.Mul(*((n + step) ** e for n, step, e in zip(counts, jump, powers, strict=True)))
+                for term in sp.Add.make_args(sp.expand(sign * t.propensity * monomial)):
+                    rate, shape = term.as_independent(*counts, as_Add=False)
+                    degrees = shape.as_powers_dict()
+                    moment = sp.Symbol(f"m[{t.before[1]}|{degrees[counts[0]]},{degrees[counts[1]]}]")
+                    rows.setdefault((state, powers), []).append(rate * moment)
+    return {key: sp.Add(*terms) for key, terms in rows.items()}
+
+
+def hierarchy() -> Result:
+    ours, derived = timed(lambda: symbolic.moment_hierarchy(SWITCH, 10))
+    baseline, plain = timed(lambda: _by_expand(10))
+    for key, expected in plain.items():
+        side = derived.right_side(key)
+        renamed = side.xreplace({x: sp.Symbol(x.name) for x in side.free_symbols if "[" in x.name})
+        require(sp.expand(renamed - expected) == 0, f"the moment {key}")
+    return faster("order-10 hierarchy, against `expand` on SymPy expressions", ours, baseline, 10)
+
+
+def _full_box(size: int, g: float, d: float = 0.005, b: float = 0.1, u: float = 0.005) -> tuple[Any, Any]:
+    one, up, down = sparse.eye_array(size), sparse.eye_array(size, k=-1), sparse.diags_array(np.arange(1.0, size), offsets=1)
+    up1, up2, down1, down2 = (sparse.kron(*pair) for pair in ((up, one), (one, up), (down, one), (one, down)))
+    decay = d * (down1 + down2)
+    flows = sparse.block_array(
+        [[decay + g * (up1 + up2), u * up1, u * up2], [b * down1, decay + g * up1, None], [b * down2, None, decay + g * up2]]
+    )
+    # Pinning one likely point keeps the matrix sparse; a row of ones would slow the baseline down.
+    pin = np.eye(1, 3 * size**2, size**2 + int(g / d) * size)[0]
+    return (flows - sparse.diags_array(flows.sum(axis=0) + pin)).tocsc(), -pin
+
+
+def exact_300() -> Result:
+    ours, result = timed(lambda: numeric.stationary(SWITCH.with_rates(g="1.5")))
+    system = _full_box(440, 1.5)
+    baseline, law = timed(lambda: spsolve(*system), 1)
+    truth = numeric.closed_form(result.model).probability["S0",]
+    errors = [abs(r0 / truth - 1) for r0 in (result.probability["S0"], law[: 440**2].sum() / law.sum())]
+    require(errors[0] <= max(errors[1], 1e-12) < 1e-8, "r0")
+    return faster("exact solve at g/d = 300, against `spsolve` on the 3 × 440 × 440 box", ours, baseline, 25)
+
+
+def exact_1000() -> Result:
+    script = "from geneswitch import models, numeric; print(numeric.stationary(models.load().with_rates(g=5)).probability['S0'])"
+    seconds, text = timed(lambda: subprocess.check_output([sys.executable, "-c", script]), 1)
+    require(abs(float(text) / numeric.closed_form(SWITCH.with_rates(g=5)).probability["S0",] - 1) < 1e-10, "r0")
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return Result("exact solve at g/d = 1000, in a fresh process", f"{seconds:.3g} s", f"{peak:.2f} GB", "under 2 GB", peak < 2)
+
+
+def simulation() -> Result:
+    path = "partial_mean", "S1", "X2"
+    ours, result = timed(lambda: numeric.stationary(SWITCH))
+    seconds, run = timed(lambda: numeric.stationary(SWITCH, "ssa", duration=4e9), 1)
+    error = run.summary.errors[path]
+    require(abs(run.summary.values[path] - result.summary.values[path]) < 4 * error, "the minority mean")
+    baseline = seconds * (error / result.summary.values[path] / 1e-3) ** 2
+    return faster("exact solve, against rebop to a 0.1% standard error in the minority mean (extrapolated)", ours, baseline, 100)
+
+
+def _literal_i(alpha: Any, beta: Any, x: Any) -> Any:
+    return mpmath.beta(alpha, beta) * mpmath.hyp1f1(alpha, mpmath.mpf(alpha) + beta, x)
+
+
+def green() -> Result:
+    from geneswitch.paper_checks.verify import EQUATIONS
+
+    (printed,) = (equation.printed for equation in EQUATIONS if equation.number == "75")
+    scale, total = SWITCH.evaluate(printed.rhs).as_independent(sp.Sum)
+    term = sp.lambdify([*printed.lhs.args, *total.variables], scale * total.function, [{"IntegralI": _literal_i}, "mpmath"], dummify=True)
+
+    def literal(n1: int, n2: int) -> float:
+        # Terms with a zero binomial are skipped, which only helps the baseline.
+        indices = ((r, p) for r in range(max(0, n2 - 3), n2 + 1) for p in range(max(0, n1 - 10), n1 + 1))
+        return float(mpmath.fsum(term(n1, n2, 10, 3, r, p) for r, p in indices))
+
+    q0, points = numeric.green(SWITCH, "S0"), np.indices((40, 40))
+    ours, values = timed(lambda: q0(*points, 10, 3), 7)
+    baseline, expected = timed(lambda: [[literal(i, j) for j in range(40)] for i in range(40)], 1)
+    require(np.allclose(values, expected, rtol=1e-11, atol=0), "Q0")
+    return faster("Q0 on a 40 × 40 grid, against equation 75 summed in mpmath", ours, baseline, 500)
+
+
+def integral() -> Result:
+    random = np.random.default_rng(0)
+    points = 10 ** random.uniform(-3, 3, 10_000), 10 ** random.uniform(0, 3, 10_000), random.uniform(-1e3, 1e3, 10_000)
+    ours, values = timed(lambda: numeric.integral_i(*points, log=True), 7)
+    baseline, expected = timed(lambda: [_literal_i(*point) for point in zip(*points, strict=True)], 1)
+    require(np.allclose(values, [float(mpmath.log(x)) for x in expected], rtol=0, atol=1e-11), "I")
+    return faster("I on 10,000 points across its range, against mpmath's `beta * hyp1f1`", ours, baseline, 20)
+
+
+def series_order() -> Result:
+    short, long = (timed(lambda n=n: numeric.series(SWITCH, n))[0] for n in (10, 100))  # type: ignore[misc]
+    return dearer("series to order 100 in double precision, against order 10", long, short, 12)
+
+
+def series_digits() -> Result:
+    baseline, rough = timed(lambda: numeric.series(SWITCH, 40).terms[40])
+    ours, fine = timed(lambda: numeric.series(SWITCH, 40, digits=30).terms[40], 1)
+    require(abs(rough.partial_mean["S1"]["X2"] - fine.partial_mean["S1"]["X2"]) <= rough.error, "order 40")
+    return dearer("series to order 40 at 30 digits, against double precision", ours, baseline, 300)
+
+
+def sweep() -> Result:
+    vary = {"u": grid("0.005:0.5:200:log")}
+    (two, rows), (one, expected) = (timed(lambda n=n: numeric.sweep(SWITCH, vary, workers=n), 1) for n in (2, 1))  # type: ignore[misc]
+    require([row["mean[X1]"] for row in rows] == [row["mean[X1]"] for row in expected], "the rows")
+    return faster("200-point sweep on two cores, against one", two, one, 1.6)
+
+
+CASES = {
+    case.__name__: case
+    for case in (derivation, hierarchy, exact_1000, exact_300, simulation, green, integral, series_order, series_digits, sweep)
+}
