@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+# The tests run in parallel processes, whose BLAS threads would only fight for the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 def _need(present, reason):
     if not present:

@@ -60,7 +60,9 @@ def faster(work: str, ours: float, baseline: float, least: float) -> Result:
 
 def dearer(work: str, ours: float, baseline: float, most: float) -> Result:
     ratio = ours / baseline
-    return Result(work, f"{ours:.3g} s, {baseline:.3g} s", f"{ratio:.3g} times the cost", f"at most {most:g}", ratio <= most)
+    return Result(
+        work, f"{ours:.3g} s, {baseline:.3g} s", f"{ratio:.3g} times the cost", f"at most {most:g}", ratio <= most
+    )
 
 
 def derivation() -> Result:
@@ -83,21 +85,33 @@ def _by_expand(order: int) -> dict[Any, sp.Expr]:
 
 
 def hierarchy() -> Result:
-    ours, derived = timed(lambda: symbolic.moment_hierarchy(SWITCH, 10))
-    baseline, plain = timed(lambda: _by_expand(10))
+    def as_expressions() -> dict[Any, sp.Expr]:
+        open_hierarchy = symbolic.moment_hierarchy(SWITCH, 10)
+        return {key: open_hierarchy.right_side(key) for key in open_hierarchy.rows}
+
+    ours, derived = timed(as_expressions, 7)
+    baseline, plain = timed(lambda: _by_expand(10), 7)
     for key, expected in plain.items():
-        side = derived.right_side(key)
+        side = derived[key]
         renamed = side.xreplace({x: sp.Symbol(x.name) for x in side.free_symbols if "[" in x.name})
         require(sp.expand(renamed - expected) == 0, f"the moment {key}")
     return faster("order-10 hierarchy, against `expand` on SymPy expressions", ours, baseline, 10)
 
 
 def _full_box(size: int, g: float, d: float = 0.005, b: float = 0.1, u: float = 0.005) -> tuple[Any, Any]:
-    one, up, down = sparse.eye_array(size), sparse.eye_array(size, k=-1), sparse.diags_array(np.arange(1.0, size), offsets=1)
+    one, up, down = (
+        sparse.eye_array(size),
+        sparse.eye_array(size, k=-1),
+        sparse.diags_array(np.arange(1.0, size), offsets=1),
+    )
     up1, up2, down1, down2 = (sparse.kron(*pair) for pair in ((up, one), (one, up), (down, one), (one, down)))
     decay = d * (down1 + down2)
     flows = sparse.block_array(
-        [[decay + g * (up1 + up2), u * up1, u * up2], [b * down1, decay + g * up1, None], [b * down2, None, decay + g * up2]]
+        [
+            [decay + g * (up1 + up2), u * up1, u * up2],
+            [b * down1, decay + g * up1, None],
+            [b * down2, None, decay + g * up2],
+        ]
     )
     # Pinning one likely point keeps the matrix sparse; a row of ones would slow the baseline down.
     pin = np.eye(1, 3 * size**2, size**2 + int(g / d) * size)[0]
@@ -115,21 +129,35 @@ def exact_300() -> Result:
 
 
 def exact_1000() -> Result:
-    script = "from geneswitch import models, numeric; print(numeric.stationary(models.load().with_rates(g=5)).probability['S0'])"
+    script = "from geneswitch import models, numeric\n"
+    script += "print(numeric.stationary(models.load().with_rates(g=5)).probability['S0'])"
     seconds, text = timed(lambda: subprocess.check_output([sys.executable, "-c", script]), 1)
     require(abs(float(text) / numeric.closed_form(SWITCH.with_rates(g=5)).probability["S0",] - 1) < 1e-10, "r0")
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    return Result("exact solve at g/d = 1000, in a fresh process", f"{seconds:.3g} s", f"{peak:.2f} GB", "under 2 GB", peak < 2)
+    return Result(
+        "exact solve at g/d = 1000, in a fresh process", f"{seconds:.3g} s", f"{peak:.2f} GB", "under 2 GB", peak < 2
+    )
 
 
 def simulation() -> Result:
-    path = "partial_mean", "S1", "X2"
+    import rebop
+
+    system, runs, random = rebop.Gillespie(), 100, np.random.default_rng(0)
+    for reaction in SWITCH.reactions:
+        left, right = ([name for name, _ in side] for side in (reaction.reactants, reaction.products))
+        system.add_reaction(float(reaction.law.subs({**SWITCH.rates, **dict.fromkeys(left, 1)})), left, right)
+
+    def minority_mean() -> float:
+        # Samples half a protein lifetime apart miss little. Both bound states count, by symmetry.
+        path = system.run({"S1": 1, "X1": 10}, 1e7, 100_000, rng=random)
+        return float(np.mean(path["S1"].values * path["X2"].values + path["S2"].values * path["X1"].values) / 2)
+
     ours, result = timed(lambda: numeric.stationary(SWITCH))
-    seconds, run = timed(lambda: numeric.stationary(SWITCH, "ssa", duration=4e9), 1)
-    error = run.summary.errors[path]
-    require(abs(run.summary.values[path] - result.summary.values[path]) < 4 * error, "the minority mean")
-    baseline = seconds * (error / result.summary.values[path] / 1e-3) ** 2
-    return faster("exact solve, against rebop to a 0.1% standard error in the minority mean (extrapolated)", ours, baseline, 100)
+    seconds, means = timed(lambda: [minority_mean() for _ in range(runs)], 1)
+    truth, error = result.partial_mean["S1"]["X2"], np.std(means, ddof=1) / np.sqrt(runs)
+    require(abs(np.mean(means) - truth) < 4 * error, "the minority mean")
+    work = "exact solve, against rebop to a 0.1% standard error in the minority mean (extrapolated)"
+    return faster(work, ours, seconds * (error / truth / 1e-3) ** 2, 100)
 
 
 def _literal_i(alpha: Any, beta: Any, x: Any) -> Any:
@@ -141,7 +169,12 @@ def green() -> Result:
 
     (printed,) = (equation.printed for equation in EQUATIONS if equation.number == "75")
     scale, total = SWITCH.evaluate(printed.rhs).as_independent(sp.Sum)
-    term = sp.lambdify([*printed.lhs.args, *total.variables], scale * total.function, [{"IntegralI": _literal_i}, "mpmath"], dummify=True)
+    term = sp.lambdify(
+        [*printed.lhs.args, *total.variables],
+        scale * total.function,
+        [{"IntegralI": _literal_i}, "mpmath"],
+        dummify=True,
+    )
 
     def literal(n1: int, n2: int) -> float:
         # Terms with a zero binomial are skipped, which only helps the baseline.
@@ -185,5 +218,16 @@ def sweep() -> Result:
 
 CASES = {
     case.__name__: case
-    for case in (derivation, hierarchy, exact_1000, exact_300, simulation, green, integral, series_order, series_digits, sweep)
+    for case in (
+        derivation,
+        hierarchy,
+        exact_1000,
+        exact_300,
+        simulation,
+        green,
+        integral,
+        series_order,
+        series_digits,
+        sweep,
+    )
 }

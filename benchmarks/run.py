@@ -13,7 +13,11 @@ def main(names: list[str]) -> int:
     for name in names or CASES:
         result = CASES[name]()
         missed += not result.met
-        print(f"| {result.work} | {result.measured} | {result.figure} | {result.target}{'' if result.met else ' (missed)'} |", flush=True)
+        print(
+            f"| {result.work} | {result.measured} | {result.figure} | "
+            f"{result.target}{'' if result.met else ' (missed)'} |",
+            flush=True,
+        )
     return int(missed > 0)
 
 

@@ -20,15 +20,25 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parser() -> argparse.ArgumentParser:
-    top = _Parser(prog="geneswitch", description="Derive, evaluate and export the theory of stochastic genetic switches.")
+    top = _Parser(
+        prog="geneswitch", description="Derive, evaluate and export the theory of stochastic genetic switches."
+    )
     top.add_argument("--version", action="store_true", help="print the version")
     commands = top.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, summary: str, *shared: str, model: bool = True) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False)
         if model:
-            sub.add_argument("model", nargs="?", default="exclusive", metavar="MODEL", help="a built-in name, or an Antimony or SBML file (default exclusive)")
-            sub.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a rate; may be repeated")
+            sub.add_argument(
+                "model",
+                nargs="?",
+                default="exclusive",
+                metavar="MODEL",
+                help="a built-in name, or an Antimony or SBML file (default exclusive)",
+            )
+            sub.add_argument(
+                "--set", action="append", default=[], metavar="NAME=VALUE", help="change a rate; may be repeated"
+            )
         for flag in shared:
             sub.add_argument(flag, **_SHARED[flag])
         sub.add_argument("--json", action="store_true", help="print one JSON object")
@@ -46,7 +56,9 @@ def parser() -> argparse.ArgumentParser:
     which.add_argument("--list", action="store_true", help="list the names")
 
     solve = command("solve", "find the joint distribution", "--in", "--digits", "--plot")
-    solve.add_argument("--method", default="exact", choices=["exact", "series", "resummed", "ssa"], help="default exact")
+    solve.add_argument(
+        "--method", default="exact", choices=["exact", "series", "resummed", "ssa"], help="default exact"
+    )
     solve.add_argument("--order", type=int, metavar="N", help="for series (default 10) and resummed (default 20)")
     solve.add_argument("--time", metavar="T", help="at this time after the initial state, instead of stationary")
     solve.add_argument("--out", metavar="FILE", help="save the distribution as .csv or .npz")
@@ -65,14 +77,22 @@ def parser() -> argparse.ArgumentParser:
     switching.add_argument("--until", metavar="CONDITION", help='such as "X2 - X1 >= 10"')
 
     sweep = command("sweep", "solve over a grid of rates", "--plot")
-    sweep.add_argument("--vary", action="append", required=True, metavar="NAME=START:STOP:COUNT[:log]", help="or NAME=A,B,C; repeat it for a grid")
+    sweep.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="NAME=START:STOP:COUNT[:log]",
+        help="or NAME=A,B,C; repeat it for a grid",
+    )
     sweep.add_argument("--out", required=True, metavar="FILE.csv", help="an unfinished sweep in this file is resumed")
     where = sweep.add_mutually_exclusive_group()
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     where.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
 
     verify = command("verify", "check the equations of Venegas-Ortiz and Evans (2011)", model=False)
-    verify.add_argument("which", nargs="*", metavar="NUMBER_OR_LABEL", help="equations, 'table' or 'claims' (default: all)")
+    verify.add_argument(
+        "which", nargs="*", metavar="NUMBER_OR_LABEL", help="equations, 'table' or 'claims' (default: all)"
+    )
     verify.add_argument("--out", metavar="DIR", help="write a LaTeX report with the figures")
     verify.add_argument("--pdf", action="store_true", help="also compile that report")
 

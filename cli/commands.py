@@ -82,7 +82,9 @@ def derive(options: Namespace) -> None:
 def latex(options: Namespace) -> None:
     with progress():
         if options.list:
-            result: Any = [step.name for step in derivations.derive(_model(options), **_contents(options)).steps if step.name]
+            result: Any = [
+                step.name for step in derivations.derive(_model(options), **_contents(options)).steps if step.name
+            ]
         else:
             result = derivations.latex(_model(options), options.name, **_contents(options))
     if options.json:
@@ -115,10 +117,19 @@ def solve(options: Namespace) -> None:
     if options.json:
         details = {key: x if isinstance(x, int) else json_number(x) for key, x in result.details.items()}
         error = json_number(result.error, options.digits and 3)
-        print_json(_about(model) | {"method": result.method} | json_summary(result.summary, options.digits) | {"error": error} | details)
+        print_json(
+            _about(model)
+            | {"method": result.method}
+            | json_summary(result.summary, options.digits)
+            | {"error": error}
+            | details
+        )
         return
     when = "stationary state" if options.time is None else f"at t = {options.time}"
-    _title(model, f"{when}, {result.method}" + (f" to order {result.details['order']}" if "order" in result.details else ""))
+    _title(
+        model,
+        f"{when}, {result.method}" + (f" to order {result.details['order']}" if "order" in result.details else ""),
+    )
     print_summary(result.summary, options.digits, statistical=result.method == "ssa")
     note = "; ± is one standard error" if result.method == "ssa" else ""
     print(f"\nL1 error {result.error:.1e} on {len(result.state)} points{note}")
@@ -136,11 +147,16 @@ def series(options: Namespace) -> None:
         warnings.warn(message, GeneswitchWarning, stacklevel=1)
     if options.json:
         terms = [json_summary(t.summary, digits) | {"error": json_number(t.error, digits and 3)} for t in result.terms]
-        print_json(_about(model) | {"parameter": result.parameter, "terms": terms, "radius": json_number(radius, digits and 3)})
+        print_json(
+            _about(model) | {"parameter": result.parameter, "terms": terms, "radius": json_number(radius, digits and 3)}
+        )
         return
     _title(model, f"coefficients of {result.parameter}^n")
     paths = list(result.terms[0].summary.values)
-    for group in [[p for p in paths if p[0] == "probability"], *([p for p in paths if p[2:] == (x,)] for x in model.species)]:
+    for group in [
+        [p for p in paths if p[0] == "probability"],
+        *([p for p in paths if p[2:] == (x,)] for x in model.species),
+    ]:
         cells = [[trusted(t.summary.values[p], t.summary.errors[p], digits) for p in group] for t in result.terms]
         print_table(["n", *map(heading, group)], [[str(n), *row] for n, row in enumerate(cells)], left=0)
         print()
@@ -174,7 +190,10 @@ def moments(options: Namespace) -> None:
         print_summary(summary)
     else:
         paths = [path for path in summary.values if path[0] in ("mean", "sd")]
-        rows = [[f"{t:.10g}", *(trusted(summary.values[p][i], summary.errors[p][i], 8) for p in paths)] for i, t in enumerate(times)]
+        rows = [
+            [f"{t:.10g}", *(trusted(summary.values[p][i], summary.errors[p][i], 8) for p in paths)]
+            for i, t in enumerate(times)
+        ]
         print_table(["time", *map(heading, paths)], rows, left=0)
     if result.closure:
         print("\nThe digits are those of the closed equations; the closure itself is an approximation.")
@@ -200,7 +219,9 @@ def switching(options: Namespace) -> None:
         return
     _title(model, "switching")
     labels = {"relaxation_rate": "slowest relaxation rate", "first_passage_time": f"mean time until {options.until}"}
-    print_table(["quantity", "value"], [[labels[name], trusted(x.value, x.error)] for name, x in reversed(found.items())])
+    print_table(
+        ["quantity", "value"], [[labels[name], trusted(x.value, x.error)] for name, x in reversed(found.items())]
+    )
 
 
 @contextmanager
@@ -235,7 +256,11 @@ def sweep(options: Namespace) -> int:
     else:
         print(f"wrote {options.out}: {len(rows)} points, {len(failed)} failed")
     if failed:
-        warnings.warn(f"{len(failed)} rows hold a reason for failing, first: {failed[0]['reason']}", GeneswitchWarning, stacklevel=1)
+        warnings.warn(
+            f"{len(failed)} rows hold a reason for failing, first: {failed[0]['reason']}",
+            GeneswitchWarning,
+            stacklevel=1,
+        )
     return int(all(not row["error"] for row in rows))
 
 

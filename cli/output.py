@@ -17,7 +17,11 @@ _SHOWN_DIGITS = 12
 
 
 def _significant(value: Any, digits: int) -> str:
-    return mpmath.nstr(mpmath.mpmathify(value), digits, min_fixed=-5, max_fixed=min(digits, 9), strip_zeros=False).replace(".e", "e").rstrip(".")
+    return (
+        mpmath.nstr(mpmath.mpmathify(value), digits, min_fixed=-5, max_fixed=min(digits, 9), strip_zeros=False)
+        .replace(".e", "e")
+        .rstrip(".")
+    )
 
 
 def trusted(value: Any, error: Any, digits: int | None = None, statistical: bool = False) -> str:
@@ -26,7 +30,7 @@ def trusted(value: Any, error: Any, digits: int | None = None, statistical: bool
     >>> trusted(0.123456789, 2e-6), trusted(0.1234, 0.02), trusted(1e-20, 1e-15), trusted(0.0, 0.0)
     ('0.12346', '0.123 ± 0.020', '0 ± 1.0e-15', '0')
     """
-    if value == 0 and not statistical:
+    if value == 0 and not error:
         return "0"
     if abs(value) <= error and not statistical:
         return f"0 ± {_significant(error + abs(value), 2)}"
@@ -57,7 +61,9 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: in
 
 def print_summary(summary: Summary, digits: int | None = None, statistical: bool = False) -> None:
     def cell(*path: str) -> str:
-        return trusted(summary.values[path], summary.errors[path], digits, statistical) if path in summary.values else ""
+        return (
+            trusted(summary.values[path], summary.errors[path], digits, statistical) if path in summary.values else ""
+        )
 
     tree = summary.nested()
     species = list(next(iter(tree["partial_mean"].values())))
@@ -91,7 +97,13 @@ def print_json(result: dict[str, Any]) -> None:
 
 
 def radius_text(radius: float) -> str:
-    return "could not be estimated" if math.isnan(radius) else "no singularity found" if math.isinf(radius) else f"about {radius:.3g}"
+    return (
+        "could not be estimated"
+        if math.isnan(radius)
+        else "no singularity found"
+        if math.isinf(radius)
+        else f"about {radius:.3g}"
+    )
 
 
 @contextmanager

@@ -24,7 +24,9 @@ def _verdict(verdict: Verdict) -> dict[str, Any]:
 
 
 def _finding(finding: Finding) -> dict[str, Any]:
-    return {key: getattr(finding, key) for key in ("name", "statement", "status", "holds", "evidence")} | finding.numbers
+    return {
+        key: getattr(finding, key) for key in ("name", "statement", "status", "holds", "evidence")
+    } | finding.numbers
 
 
 def _print_lines(result: Verification) -> None:
@@ -34,11 +36,22 @@ def _print_lines(result: Verification) -> None:
         if verdict.status == "erratum":
             print(" " * 33 + equation.remark.replace("$", ""))
     for finding in result.table:
-        print(f"  Table 1            {finding.status:<10}  {finding.name}, printed {finding.statement}: {finding.evidence}")
+        print(
+            f"  Table 1            {finding.status:<10}  {finding.name}, printed {finding.statement}: "
+            f"{finding.evidence}"
+        )
     for finding in result.claims:
-        print(f"{finding.name:<20} {finding.status:<10}  {finding.statement.replace('$', '')}\n{' ' * 33}{finding.evidence}")
+        print(
+            f"{finding.name:<20} {finding.status:<10}  "
+            f"{finding.statement.replace('$', '')}\n{' ' * 33}{finding.evidence}"
+        )
     print()
-    groups: dict[str, Any] = {"equations": result.equations, "inline formulas": result.inline, "table cells": result.table, "claims": result.claims}
+    groups: dict[str, Any] = {
+        "equations": result.equations,
+        "inline formulas": result.inline,
+        "table cells": result.table,
+        "claims": result.claims,
+    }
     for name, group in groups.items():
         if group:
             counts = sorted(Counter(item.status for item in group).items(), key=lambda pair: -pair[1])

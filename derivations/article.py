@@ -29,12 +29,23 @@ _PREAMBLE = r"""\documentclass[a4paper,fleqn]{article}
 \renewcommand{\arraystretch}{1.15}
 \allowdisplaybreaks
 """
-_ESCAPES = {**{c: "\\" + c for c in "#$%&_{}"}, "\\": r"$\backslash$", "~": r"$\sim$", "^": r"\^{}", "<": "$<$", ">": "$>$", "|": "$|$"}
+_ESCAPES = {
+    **{c: "\\" + c for c in "#$%&_{}"},
+    "\\": r"$\backslash$",
+    "~": r"$\sim$",
+    "^": r"\^{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+}
 
 
 def _typewriter(text: str) -> str:
     """Every character by its code, where TeX would read it; a long word may break anywhere."""
-    letters = [c if c.isalnum() or c in " +-*/(),.;=<>" else rf"\symbol{{{ord(c)}}}" for c in text.encode("ascii", "replace").decode()]
+    letters = [
+        c if c.isalnum() or c in " +-*/(),.;=<>" else rf"\symbol{{{ord(c)}}}"
+        for c in text.encode("ascii", "replace").decode()
+    ]
     glue = r"\allowbreak{}" if max(map(len, text.split()), default=0) > 24 else ""
     return r"\texttt{" + glue.join(letters).replace("--", "-{}-") + "}"
 
@@ -61,7 +72,9 @@ def title(model: Model) -> str:
 def legend(model: Model) -> str:
     """What the indices of the derivation stand for."""
     states = ", ".join(f"{i} is {literal(state)}" for i, state in enumerate(model.states))
-    counts = ", ".join(f"{inline(n)} counts {literal(x)}" for n, x in zip(notation(model).counts, model.species, strict=True))
+    counts = ", ".join(
+        f"{inline(n)} counts {literal(x)}" for n, x in zip(notation(model).counts, model.species, strict=True)
+    )
     rates = ", ".join(f"{inline(model.symbols[name])} = {number_text(value)}" for name, value in model.rates.items())
     return (
         f"The states of the switch are numbered: {states}. Of the free molecules, {counts}. "
@@ -78,7 +91,9 @@ def _reactions(model: Model) -> str:
         shown = inline(law) if sp.count_ops(law) < 16 else literal(str(reaction).partition(";")[2])
         rows.append(rf"{_typewriter(sides[0])} $\to$ {_typewriter(sides[1])} & {tex(shown)} \\")
     columns = r"p{0.48\textwidth}p{0.42\textwidth}"
-    return "\n".join([rf"\begin{{longtable}}{{{columns}}}", r"reaction & propensity \\ \hline", *rows, r"\end{longtable}"])
+    return "\n".join(
+        [rf"\begin{{longtable}}{{{columns}}}", r"reaction & propensity \\ \hline", *rows, r"\end{longtable}"]
+    )
 
 
 def to_article(book: Document) -> str:
@@ -86,7 +101,9 @@ def to_article(book: Document) -> str:
     for section in book.sections:
         body.append(rf"\section{{{tex(section.title)}}}")
         for step in section.steps:
-            formulas = [f"% {step.name}", aligned(step.formulas.relations, PAGE_WIDTH, "align")] if step.formulas else []
+            formulas = (
+                [f"% {step.name}", aligned(step.formulas.relations, PAGE_WIDTH, "align")] if step.formulas else []
+            )
             body.append("\n".join([tex(step.text), *formulas]))
     return whole_article(title(book.model), body)
 
@@ -105,10 +122,18 @@ def compile_pdf(source: Path) -> Path:
     """Run pdflatex beside the source, leaving only the PDF."""
     program, target = require_tex(), source.with_suffix(".pdf")
     with tempfile.TemporaryDirectory() as scratch:
-        command = [program, "-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error", f"-output-directory={scratch}"]
+        command = [
+            program,
+            "-no-shell-escape",
+            "-interaction=nonstopmode",
+            "-halt-on-error",
+            f"-output-directory={scratch}",
+        ]
         # The second pass settles the widths of long tables.
         for _ in range(2):
-            run = subprocess.run([*command, source.name], cwd=source.parent, capture_output=True, stdin=subprocess.DEVNULL)
+            run = subprocess.run(
+                [*command, source.name], cwd=source.parent, capture_output=True, stdin=subprocess.DEVNULL
+            )
             log = run.stdout.decode(errors="replace")
             if missing := re.search(r"File `(\S+)' not found", log):
                 raise OutOfReach(f"TeX lacks {missing[1]}: install texlive-latex-recommended or its equivalent")

@@ -34,7 +34,8 @@ def moments(book: Document, model: Traced, order: int, closure: str) -> None:
             book.add("relations", text, reduced.exact_relations())
         book.add(
             "closure",
-            f"To go further, the {literal(closure)} closure expresses the higher moments of each state in its lower ones.",
+            f"To go further, the {literal(closure)} closure expresses the higher moments of each state in its "
+            f"lower ones.",
             book.use(symbolic.close)(reduced, closure).substitutions,
         )
         with book.attempt("mean-field", "the mean-field solution"):
@@ -49,7 +50,12 @@ def _mean_field(book: Document, field: Traced) -> None:
         field.unknown,
         field.moments,
     )
-    book.add("mean-field-root", "One equation is left for $x$, and only one of its roots is positive.", field.equation, field.root)
+    book.add(
+        "mean-field-root",
+        "One equation is left for $x$, and only one of its roots is positive.",
+        field.equation,
+        field.root,
+    )
     book.add(
         "mean-field-limits",
         "For slow and for fast switching, at fixed ratios of the switch's rates, that equation becomes in turn",
@@ -62,7 +68,9 @@ def slow_limit(book: Document, model: Traced) -> None:
     book.section("Slow switching")
     with book.attempt("slow-law", "the slow limit"):
         slow = book.let("slow", book.use(symbolic.slow_limit)(model))
-        book.add("slow-law", "If the switch moves rarely, the counts settle in each state before it moves again.", slow.laws)
+        book.add(
+            "slow-law", "If the switch moves rarely, the counts settle in each state before it moves again.", slow.laws
+        )
         book.add("slow-balance", "The switch then feels only the mean of each of its rates.", slow.balances)
         book.add("slow-weights", "With normalisation, that fixes the weights.", slow.weight_equations)
 
@@ -78,13 +86,19 @@ def fast_limit(book: Document, model: Traced) -> None:
             fast.definitions,
             fast.conditional_equations,
         )
-        book.add("fast-master", "Averaging the slow reactions over these weights eliminates the switch.", fast.master_equation)
+        book.add(
+            "fast-master",
+            "Averaging the slow reactions over these weights eliminates the switch.",
+            fast.master_equation,
+        )
         book.add(
             "fast-balance",
             "The steps around every square of the lattice multiply to one, so detailed balance holds.",
             fast.detailed_balance,
         )
-        book.add("fast-law", "Stepping down to the origin gives a product of rising factorials $(a)_n$.", fast.product_law)
+        book.add(
+            "fast-law", "Stepping down to the origin gives a product of rising factorials $(a)_n$.", fast.product_law
+        )
         if len(book.model.species) == 2:
             book.add("fast-point", "For a large total $N$, the law is flat on the diagonal where", fast.diagonal_point)
             book.add("fast-tilt", "Across the diagonal, at a fixed total, it changes by", fast.tilt)
@@ -114,12 +128,18 @@ def total_count(book: Document, model: Traced) -> None:
         book.add("total-ode", "Eliminating one of them leaves an equation of second order.", total.second_order)
         book.add(
             "total-solution",
-            "After an exponential is taken out this is Kummer's equation, and only one solution is regular in the unit disc.",
+            "After an exponential is taken out this is Kummer's equation, and only one solution is regular "
+            "in the unit disc.",
             names,
             total.solutions,
             names=names,
         )
-        book.add("total-weights", "At $z=1$ these are the exact weights, for all values of the rates.", total.probabilities, names=names)
+        book.add(
+            "total-weights",
+            "At $z=1$ these are the exact weights, for all values of the rates.",
+            total.probabilities,
+            names=names,
+        )
         book.add(
             "total-law",
             "Their coefficients give the law of the total count $N$, where $T$ vanishes at negative arguments.",
@@ -130,7 +150,8 @@ def total_count(book: Document, model: Traced) -> None:
             rate, value = inline(degenerate.lhs), inline(degenerate.rhs)
             book.add(
                 "total-confluent",
-                f"When {rate} equals {value} the first parameter diverges as the argument vanishes, and the solution becomes",
+                f"When {rate} equals {value} the first parameter diverges as the argument vanishes, and the "
+                f"solution becomes",
                 book.use(symbolic.total_count)(model, given=total.confluences[0]).solutions,
             )
 
@@ -153,7 +174,8 @@ def matrix_form(book: Document, model: Traced) -> None:
         )
         book.add(
             "matrix-characteristics",
-            r"Put $K=Rv$. Since $R$ depends on $z$, the coupling is $R^{-1}(B^{-1}CR-\partial_{z_2}R-A'\partial_{z_1}R)$, "
+            r"Put $K=Rv$. Since $R$ depends on $z$, the coupling is "
+            r"$R^{-1}(B^{-1}CR-\partial_{z_2}R-A'\partial_{z_1}R)$, "
             r"and each $v_i$ changes along its own curves $\mathrm{d}z_1/\mathrm{d}z_2=\sigma_i$ as",
             form.equations,
         )

@@ -9,7 +9,9 @@ from .document import Document, spans
 
 def markdown(text: str) -> str:
     """Document text as Markdown."""
-    return "".join(kind + (part if kind else re.sub(r"([\\*_<>\[\]$])", r"\\\1", part)) + kind for kind, part in spans(text))
+    return "".join(
+        kind + (part if kind else re.sub(r"([\\*_<>\[\]$])", r"\\\1", part)) + kind for kind, part in spans(text)
+    )
 
 
 def to_notebook(book: Document) -> str:

@@ -1,6 +1,7 @@
 """The derivation of a model, section by section."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from ..models import InputError, Model, OutOfReach
 from ..models.errors import MAX_MOMENT_ORDER, MAX_SERIES_ORDER, require_within, unknown
@@ -23,8 +24,8 @@ def _parts(
         book.model.rate_symbol(parameter)
     parts: list[Callable[[Document, Traced], None]] = [
         series_sections.equations,
-        lambda *both: series_sections.expansion(*both, order, parameter, explicit),
-        lambda *both: moment_sections.moments(*both, moment_order, closure),
+        partial(series_sections.expansion, order=order, parameter=parameter, explicit=explicit),
+        partial(moment_sections.moments, order=moment_order, closure=closure),
         moment_sections.slow_limit,
         moment_sections.fast_limit,
         moment_sections.total_count,

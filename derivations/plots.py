@@ -104,7 +104,9 @@ def plot_sweep(model: Model, rows: Sequence[Mapping[str, str]], path: PathLike |
             x = np.array([float(exact(row[varied[0]])) for row in curve])
             for index, column in enumerate(chosen):
                 drawn.append(np.array([float(row[column] or "nan") for row in curve]))
-                setting = ", ".join(f"{name} = {float(exact(v)):.3g}" for name, v in zip(varied[1:], others, strict=True))
+                setting = ", ".join(
+                    f"{name} = {float(exact(v)):.3g}" for name, v in zip(varied[1:], others, strict=True)
+                )
                 label = setting if kind == "relaxation_rate" else column[len(kind) + 1 : -1] * (number == 0)
                 style = {"color": f"C{number if others else index}", "linestyle": ("-", "--", ":", "-.")[index % 4]}
                 axes.plot(x, drawn[-1], marker="." if len(x) < 30 else None, label=label or None, **style)

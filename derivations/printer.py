@@ -13,7 +13,18 @@ from ..symbolic.binding import k
 from ..symbolic.moments import Moment
 from ..symbolic.notation import v
 
-_LARGE = (sp.Subs, AppliedUndef, IntegralI, sp.Integral, sp.Sum, sp.Product, sp.hyper, sp.exp, sp.Derivative, sp.binomial)
+_LARGE = (
+    sp.Subs,
+    AppliedUndef,
+    IntegralI,
+    sp.Integral,
+    sp.Sum,
+    sp.Product,
+    sp.hyper,
+    sp.exp,
+    sp.Derivative,
+    sp.binomial,
+)
 
 
 def _is_large(factor: sp.Expr) -> bool:
@@ -38,7 +49,13 @@ def arranged(product: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
         small = [factor for factor in factors if factor not in large]
 
     def rank(factor: sp.Expr) -> int:
-        return 3 if isinstance(factor, sp.Sum | sp.Integral | sp.Product) else 2 if factor.has(AppliedUndef, IntegralI, sp.hyper, sp.Derivative) else 1
+        return (
+            3
+            if isinstance(factor, sp.Sum | sp.Integral | sp.Product)
+            else 2
+            if factor.has(AppliedUndef, IntegralI, sp.hyper, sp.Derivative)
+            else 1
+        )
 
     return sp.Mul(*small, evaluate=False) if len(small) > 1 else sp.Mul(*small), sorted(large, key=rank)
 
@@ -48,6 +65,11 @@ def ordered_terms(total: sp.Expr) -> list[tuple[bool, sp.Expr]]:
     terms = [(not t.is_Add and t.as_coeff_Mul()[0].is_negative, t) for t in total.as_ordered_terms()]
     terms.insert(0, terms.pop(next((i for i, (negative, _) in enumerate(terms) if not negative), 0)))
     return [(negative, negated(term) if negative else term) for negative, term in terms]
+
+
+def is_signed(expr: sp.Expr) -> bool:
+    """Whether it needs brackets after a sum or integral sign."""
+    return bool(expr.is_Add or expr.as_coeff_mul()[0] < 0)
 
 
 def negated(term: sp.Expr) -> sp.Expr:
@@ -65,7 +87,10 @@ def has_plain_arguments(function: sp.Expr) -> bool:
 
 class Printer(LatexPrinter):
     def _print_Add(self, expr: sp.Expr, order: Any = None) -> str:
-        parts = [("- " if negative else "+ ") + self.factor(term, negative and term.is_Add) for negative, term in ordered_terms(expr)]
+        parts = [
+            ("- " if negative else "+ ") + self.factor(term, negative and term.is_Add)
+            for negative, term in ordered_terms(expr)
+        ]
         return " ".join(parts).removeprefix("+ ")
 
     def factor(self, expr: sp.Expr, bracket: bool) -> str:
@@ -77,7 +102,7 @@ class Printer(LatexPrinter):
         if not expr.is_commutative:
             return " ".join(self.factor(factor, factor.is_Add) for factor in expr.args)
         small, large = arranged(expr)
-        top, bottom = [], []
+        top, bottom = list[sp.Expr](), list[sp.Expr]()
         for factor in sp.Mul.make_args(small):
             base, power = factor.as_base_exp()
             if factor.is_Rational:
@@ -102,7 +127,9 @@ class Printer(LatexPrinter):
         if not isinstance(expr, AppliedUndef) or exp:
             return super()._print_Function(expr, exp)
         opening, separators = self.call(expr)
-        inside = "".join(gap + self._print(argument) for gap, argument in zip(["", *separators], expr.args, strict=True))
+        inside = "".join(
+            gap + self._print(argument) for gap, argument in zip(["", *separators], expr.args, strict=True)
+        )
         return rf"{opening}{{\left({inside}\right)}}"
 
     def call(self, expr: sp.Expr) -> tuple[str, list[str]]:
@@ -127,7 +154,9 @@ class Printer(LatexPrinter):
         return rf"\frac{{{top}}}{{{bottom}}} {body}"
 
     def _print_Subs(self, expr: sp.Expr) -> str:
-        places = ", ".join(f"{self._print(x)}={self._print(y)}" for x, y in zip(expr.variables, expr.point, strict=True))
+        places = ", ".join(
+            f"{self._print(x)}={self._print(y)}" for x, y in zip(expr.variables, expr.point, strict=True)
+        )
         return rf"\left. {self._print(expr.expr)} \right|_{{{places}}}"
 
     def prefix(self, expr: sp.Expr) -> str:
@@ -139,7 +168,7 @@ class Printer(LatexPrinter):
         return " ".join(rf"{sign}_{{{x}={low}}}^{{{high}}}" for x, low, high in limits)
 
     def _print_Sum(self, expr: sp.Expr) -> str:
-        return f"{self.prefix(expr)} {self.factor(expr.function, expr.function.as_coeff_mul()[0] < 0 or expr.function.is_Add)}"
+        return f"{self.prefix(expr)} {self.factor(expr.function, is_signed(expr.function))}"
 
     _print_Integral = _print_Product = _print_Sum
 
@@ -156,7 +185,9 @@ class Printer(LatexPrinter):
         return rf"{{}}_{{{len(expr.ap)}}}F_{{{len(expr.bq)}}}\left({'; '.join(parts)}\right)"
 
     def _print_RisingFactorial(self, expr: sp.Expr, exp: str | None = None) -> str:
-        return rf"\left({self._print(expr.args[0])}\right)_{{{self._print(expr.args[1])}}}" + (f"^{{{exp}}}" if exp else "")
+        return rf"\left({self._print(expr.args[0])}\right)_{{{self._print(expr.args[1])}}}" + (
+            f"^{{{exp}}}" if exp else ""
+        )
 
     def _print_KroneckerDelta(self, expr: sp.Expr, exp: str | None = None) -> str:
         return rf"\delta_{{{self._print(expr.args[1])},{self._print(expr.args[0])}}}"

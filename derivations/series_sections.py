@@ -71,7 +71,8 @@ def _green(book: Document, green: Traced, index: int, names: Traced) -> None:
         book.add(f"Q{index}", text, green.formulas, names=names)
     if conserves and derived.is_finite_sum:
         text = (
-            f"Where the null vector lives, one term of that coefficient diverges at $v=0$. The divergence cancels in a sum "
+            f"Where the null vector lives, one term of that coefficient diverges at $v=0$. The divergence "
+            f"cancels in a sum "
             f"over any solvable source, so there $P_{{{index}}}$ is a multiple of the null vector plus the "
             f"source summed against the convergent kernel"
         )
@@ -85,10 +86,16 @@ def operators(book: Document, model: Traced, parameter: str) -> Traced:
     names = book.let("names", book.use(state_abbreviations)(model, parameter))
     book.remark(
         f"With {small} set to zero, each state has an operator of its own, and every order of the expansion in {small} "
-        r"needs only its inverse. The results use $I(\alpha,\beta;x)=\int_0^1 v^{\alpha-1}(1-v)^{\beta-1}e^{xv}\,\mathrm{d}v$, "
+        r"needs only its inverse. The results use "
+        r"$I(\alpha,\beta;x)=\int_0^1 v^{\alpha-1}(1-v)^{\beta-1}e^{xv}\,\mathrm{d}v$, "
         "a beta function times Kummer's function."
     )
-    book.add("abbreviations", r"Some combinations of rates, such as fixed points $\zeta$ and leak exponents $\kappa$, recur often enough to be named.", names)
+    book.add(
+        "abbreviations",
+        r"Some combinations of rates, such as fixed points $\zeta$ and leak exponents $\kappa$, recur often "
+        r"enough to be named.",
+        names,
+    )
     images = representatives(book.model)
     for index, state in enumerate(book.model.states):
         original = images[state][0]
@@ -100,7 +107,12 @@ def operators(book: Document, model: Traced, parameter: str) -> Traced:
             book.section(f"State {index} ({literal(state)})")
             _characteristics(book, solved, index, names)
             with book.attempt(f"Q{index}", f"the Green function of state {literal(state)}"):
-                _green(book, book.let(f"green{index}", book.use(symbolic.green_function)(model, state, parameter)), index, names)
+                _green(
+                    book,
+                    book.let(f"green{index}", book.use(symbolic.green_function)(model, state, parameter)),
+                    index,
+                    names,
+                )
     return names
 
 
@@ -129,14 +141,19 @@ def _explicit(book: Document, series: Traced, n: int, names: Traced, forced: boo
             continue
         integral = series.explicit(state, n)
         if not forced and sp.count_ops(value_of(integral).integrand) > _LONGEST_EXPLICIT:
-            book.remark(f"Order {n} of state {literal(state)} is too long to print; the option `--explicit {n}` asks for it.")
+            book.remark(
+                f"Order {n} of state {literal(state)} is too long to print; the option `--explicit {n}` asks for it."
+            )
             continue
         folds = len(value_of(integral).variables)
         text = (
             f"Substituting the chain into itself gives order {n} of state {book.model.states.index(state)} as "
-            f"{'one integral' if folds == 1 else f'a {folds}-fold integral'}. Its factors $B$, its exponents $E$ and any parts $A$ that they share follow it."
+            f"{'one integral' if folds == 1 else f'a {folds}-fold integral'}. Its factors $B$, its exponents "
+            f"$E$ and any parts $A$ that they share follow it."
         )
-        book.add(f"explicit-{n}-{state}", text, book.use(written_out)(series.term(state, n), integral, names), names=names)
+        book.add(
+            f"explicit-{n}-{state}", text, book.use(written_out)(series.term(state, n), integral, names), names=names
+        )
 
 
 def expansion(book: Document, model: Traced, order: int, parameter: str, explicit: int | None) -> None:
@@ -177,8 +194,10 @@ def _closed_first_order(book: Document, model: Traced, parameter: str, names: Tr
         for state in derived.series.scheme.solved:
             index = book.model.states.index(state)
             if state in derived.finite:
-                text = f"The source of state {index} is a polynomial times an exponential, so its coefficients are finite sums."
-            elif state in derived.greens and (derived.greens[state].absent or not derived.greens[state].solved.conserves):
+                text = f"State {index} has a polynomial times an exponential as its source, which gives finite sums."
+            elif state in derived.greens and (
+                derived.greens[state].absent or not derived.greens[state].solved.conserves
+            ):
                 text = f"State {index} follows from its Green function, wherever that exists."
             else:
                 continue

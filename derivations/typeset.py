@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from ..symbolic import IntegralI
 from ..symbolic.notation import equation
-from .printer import Printer, arranged, negated, ordered_terms, width
+from .printer import Printer, arranged, is_signed, negated, ordered_terms, width
 
 # In em: the text of LaTeX's standard article, less room for the indent.
 PASTE_WIDTH = 32.0
@@ -39,7 +39,11 @@ def _product_pieces(expr: sp.Expr, room: float) -> list[str]:
         narrow = [f for f in sp.Mul.make_args(small) if width(_printer.doprint(f)) < room / 2.5]
         group = sp.Mul(*narrow)
         grouped = width(_printer.doprint(group)) < room - 2
-        factors = ([group] * (group != 1) if grouped else narrow) + [f for f in sp.Mul.make_args(small) if f not in narrow] + large
+        factors = (
+            ([group] * (group != 1) if grouped else narrow)
+            + [f for f in sp.Mul.make_args(small) if f not in narrow]
+            + large
+        )
     pieces: list[str] = []
     for factor in factors:
         open_ended = isinstance(factor, sp.Sum) and factor is not factors[-1]
@@ -71,11 +75,14 @@ def _pieces(expr: sp.Expr, room: float) -> list[str]:
             return _pieces(sp.exp(expr.exp * sp.log(expr.base), evaluate=False), room)
         return _wrapped(r"\Bigl[", _pieces(expr.base, room - 1.5 - width(power)), rf"\Bigr]^{{{power}}}")
     if isinstance(expr, sp.Sum | sp.Integral | sp.Product):
-        signed = expr.function.is_Add or expr.function.as_coeff_mul()[0] < 0
         prefix = _printer.prefix(expr) + " "
-        return _wrapped(prefix, (_bracketed if signed else _pieces)(expr.function, room - width(prefix)), "")
+        return _wrapped(
+            prefix, (_bracketed if is_signed(expr.function) else _pieces)(expr.function, room - width(prefix)), ""
+        )
     if isinstance(expr, sp.Derivative):
-        return _wrapped(rf"\partial_{{{' '.join(map(_printer.doprint, expr.variables))}}}", _bracketed(expr.expr, room - 2), "")
+        return _wrapped(
+            rf"\partial_{{{' '.join(map(_printer.doprint, expr.variables))}}}", _bracketed(expr.expr, room - 2), ""
+        )
     name, gaps, arguments = rf"\operatorname{{{type(expr).__name__}}}", [", "] * (len(expr.args) - 1), expr.args
     if isinstance(expr, AppliedUndef | IntegralI):
         name, gaps = _printer.call(expr)
@@ -117,7 +124,9 @@ def _signs_outside(relation: sp.Basic) -> sp.Basic:
         factors = [-factor if all_negative(factor) else factor for factor in product.args]
         return sp.Mul((-1) ** sum(map(all_negative, product.args)), *factors)
 
-    sides = (side.replace(lambda node: node.is_Mul and any(map(all_negative, node.args)), flipped) for side in relation.args)
+    sides = (
+        side.replace(lambda node: node.is_Mul and any(map(all_negative, node.args)), flipped) for side in relation.args
+    )
     return equation(*sides) if isinstance(relation, sp.Eq) else relation
 
 
@@ -140,7 +149,9 @@ def _lines(relation: sp.Basic, room: float) -> list[list[str]]:
 def aligned(relations: Sequence[sp.Basic], room: float = PASTE_WIDTH, environment: str = "align*") -> str:
     """One amsmath environment. In `align`, each equation is numbered on its last line."""
     carry = r" \nonumber \\" if environment == "align" else r" \\"
-    blocks = ["& " + (carry + "\n& \\qquad {} ").join(lines) for relation in relations for lines in _lines(relation, room)]
+    blocks = [
+        "& " + (carry + "\n& \\qquad {} ").join(lines) for relation in relations for lines in _lines(relation, room)
+    ]
     return f"\\begin{{{environment}}}\n" + " \\\\\n".join(blocks) + f"\n\\end{{{environment}}}"
 
 

@@ -23,9 +23,19 @@ _MAX_LENGTH = 20_000
 _MAX_DEPTH = 100
 
 
+def _in_short_pieces(match: re.Match[str]) -> str:
+    """A long decimal as a sum of short ones, since libSBML and Antimony keep only 15 digits of each."""
+    digits, exponent = (match[1] + (match[2] or "")).lstrip("0"), int(match[3] or 0) - len(match[2] or "")
+    if len(digits) <= 9:
+        return match[0]
+    starts = range(0, len(digits), 9)
+    return "(" + " + ".join(f"{int(digits[i : i + 9])}e{exponent + max(0, len(digits) - i - 9)}" for i in starts) + ")"
+
+
 def plain_text(text: str) -> str:
-    """Replace the arrows, dashes and spaces that come with pasted text."""
+    """Replace the arrows, dashes and spaces that come with pasted text, and what libSBML would misread."""
     text = text.translate({ord(pasted): plain for pasted, plain in _PASTED.items()})
+    text = re.sub(r"(?<![\w.])(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d{1,3}))?(?![\w.])", _in_short_pieces, text)
     # libSBML takes "(1/3)" for one number, and then misses the brackets of a call such as exp(1/3).
     return re.sub(r"(?<=\w)( *)(\( *-? *\d+ */ *\d+ *\))", r"\1(\2)", text)
 
@@ -192,13 +202,6 @@ class _FormulaPrinter(StrPrinter):
 
     def _print_Pi(self, expr: sp.Expr) -> str:
         return repr(float(expr))
-
-    def _print_Integer(self, expr: sp.Expr) -> str:
-        # libSBML keeps integers in 32 bits, so large ones go as decimals.
-        return str(expr.p) if abs(expr.p) < 2**31 else repr(float(expr.p))
-
-    def _print_Rational(self, expr: sp.Expr) -> str:
-        return f"{self._print(sp.Integer(expr.p))}/{self._print(sp.Integer(expr.q))}"
 
 
 def formula_text(expression: sp.Expr) -> str:

@@ -10,10 +10,10 @@ import sympy as sp
 
 from .errors import InputError
 
-_GREEK = {
-    *"alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau".split(),
-    *"upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
-}
+_GREEK = re.compile(
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|upsilon|phi|chi|psi|"
+    "omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
+)
 # Letters that derivations use themselves; a user's name that looks the same is set in another font.
 _TAKEN = re.compile(r"[ABCEFGHIKNPQRTWZcefjnprstvxz]_?\d*|(kappa|zeta|xi|eta|sigma)_?\d+|a_?0")
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?"
@@ -36,7 +36,7 @@ def name_latex(name: str) -> str:
     if match is None:
         return r"\mathrm{" + name.replace("_", r"\_") + "}"
     head, digits, tail = match.groups()
-    if head in _GREEK:
+    if _GREEK.fullmatch(head):
         base = "\\" + head + ("'" if _TAKEN.fullmatch(name) else "")
     elif _TAKEN.fullmatch(name):
         base = rf"\mathsf{{{head}}}"

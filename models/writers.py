@@ -82,7 +82,7 @@ def to_sbml(model: Model) -> str:
         for create, side in ((written.createReactant, reaction.reactants), (written.createProduct, reaction.products)):
             for name, amount in side:
                 fill(create(), Species=name, Stoichiometry=float(amount), Constant=True)
-        for name in sorted(({s.name for s in reaction.law.free_symbols} - reaction.names)):
+        for name in sorted({s.name for s in reaction.law.free_symbols} - reaction.names):
             if sbml.getSpecies(name) is not None:
                 fill(written.createModifier(), Species=name)
         fill(written.createKineticLaw(), Math=parse_tree(formula_text(reaction.law)))

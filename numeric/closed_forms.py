@@ -64,7 +64,9 @@ def closed_form(model: Model, digits: int | None = None) -> ClosedForm:
         def compute() -> Any:
             hyper = cache(hypergeometric)
             coefficient = cache(mpmath_function(taylor.lhs.args, taylor.rhs, hyper=hyper))
-            function = mpmath_function(formula.lhs.args, whole, hyper=hyper, T=lambda n: coefficient(n) if n >= 0 else 0)
+            function = mpmath_function(
+                formula.lhs.args, whole, hyper=hyper, T=lambda n: coefficient(n) if n >= 0 else 0
+            )
             return mapped(function, points)
 
         return settled(compute, digits)
@@ -82,7 +84,9 @@ def _taylor_coefficient(generating: sp.Expr, z: tuple[sp.Symbol, ...]) -> Callab
             return sp.S.One
         lower = derivative(*(order - (i == axis) for i, order in enumerate(orders)))
         # Carrying only the rational factor in front of the function keeps the expressions short.
-        return sp.cancel((lower.diff(z[axis]) + lower * sp.cancel(generating.diff(z[axis]) / generating)) / orders[axis])
+        return sp.cancel(
+            (lower.diff(z[axis]) + lower * sp.cancel(generating.diff(z[axis]) / generating)) / orders[axis]
+        )
 
     return lambda *orders: to_mpf((derivative(*map(int, orders)) * generating).xreplace(dict.fromkeys(z, sp.S.Zero)))
 

@@ -71,6 +71,10 @@ class DirectSolver:
     refinement has had to leave.
     """
 
+    null_vectors: list[Array]
+    roots: list[int]
+    accuracy: float
+
     def __init__(
         self,
         lattice: Lattice,

@@ -59,7 +59,9 @@ def several_stationary_states(lattice: Lattice, points: list[int]) -> InputError
 def _solve_directly(lattice: Lattice, classes: list[Array], digits: int | None) -> Solved:
     sealed = [int(members[0]) for members in classes if not lattice.leak_rates[members].any()]
     if len(sealed) > 1 or len(classes) > _MOST_CLASSES:
-        raise several_stationary_states(lattice, sealed if len(sealed) > 1 else [int(members[0]) for members in classes])
+        raise several_stationary_states(
+            lattice, sealed if len(sealed) > 1 else [int(members[0]) for members in classes]
+        )
     solver = DirectSolver(lattice, lattice.channels, classes, hints(lattice.model, lattice), digits is not None)
     tolerance = _DIRECT_TOLERANCE if digits is None else 10.0 ** (8 - digits)
     shapes = [vector.astype(float) for vector in solver.null_vectors]
@@ -72,7 +74,9 @@ def _solve_directly(lattice: Lattice, classes: list[Array], digits: int | None) 
     unit = EPSILON if digits is None else 10.0**-digits
     # Rounding each rate moves the law by about the spread of the counts times that rounding.
     spread = float((shapes[0] @ abs(lattice.counts - shapes[0] @ lattice.counts)).sum())
-    return Solved(lattice, solver.null_vectors[0], 4 * solver.accuracy + unit * (32 + 8 * spread), truncation, tolerance)
+    return Solved(
+        lattice, solver.null_vectors[0], 4 * solver.accuracy + unit * (32 + 8 * spread), truncation, tolerance
+    )
 
 
 def _solve(lattice: Lattice, digits: int | None, direct: bool) -> Solved:

@@ -79,7 +79,9 @@ def _in_decay_time(integrand: sp.Expr) -> sp.Expr:
             decay, w = paces[0].as_base_exp()[1] * _s, sp.Dummy(positive=True)
             line = sp.expand(base.xreplace({paces[0]: w}))
             start = line.subs(w, 0)
-            result *= line.subs(w, 1) ** power * sp.exp(-decay * power) if start == 0 else (start * _Decayed(decay)) ** power
+            result *= (
+                line.subs(w, 1) ** power * sp.exp(-decay * power) if start == 0 else (start * _Decayed(decay)) ** power
+            )
     return result
 
 
@@ -150,16 +152,24 @@ class FiniteSumEvaluator:
         if not len(owner):
             return largest
         with np.errstate(divide="ignore", invalid="ignore", under="ignore"):
-            logs = self._log_outside(*values) + (self._log_integral(values) if self._log_inside else np.zeros(len(owner)))
+            logs = self._log_outside(*values) + (
+                self._log_integral(values) if self._log_inside else np.zeros(len(owner))
+            )
             np.maximum.at(largest, owner, logs)
             shift = np.where(np.isfinite(largest), largest, 0)
             return shift + np.log(np.bincount(owner, np.exp(logs - shift[owner]), size))
 
     def precise(self) -> Callable[..., Any]:
         """A scalar function for mpmath's present precision, which remembers the integrals it has met."""
-        remembered = {"IntegralI": cache(mpmath_i), "choose": cache(mpmath.binomial), "factorial": cache(mpmath.factorial)}
+        remembered = {
+            "IntegralI": cache(mpmath_i),
+            "choose": cache(mpmath.binomial),
+            "factorial": cache(mpmath.factorial),
+        }
         outside = mpmath_function(self._variables, self._outside, **remembered)
-        inside = self._inside is not None and mpmath_function((_s, *self._variables), self._inside, decayed=lambda x: -mpmath.expm1(-x))
+        inside = self._inside is not None and mpmath_function(
+            (_s, *self._variables), self._inside, decayed=lambda x: -mpmath.expm1(-x)
+        )
 
         def term(*values: int) -> Any:
             if any(margin(*values) < 0 for margin in self._margins):

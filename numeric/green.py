@@ -81,7 +81,9 @@ def _by_solving(model: Model, state: str, parameter: str | None, digits: int | N
         return (mapped(mpmath.log, values).astype(values.dtype) if log else values).reshape(points[0].shape)[()]
 
 
-def _green_evaluator(model: Model, derived: GreenFunction, parameter: str | None, digits: int | None) -> Callable[..., Any]:
+def _green_evaluator(
+    model: Model, derived: GreenFunction, parameter: str | None, digits: int | None
+) -> Callable[..., Any]:
     solved, names = derived.solved, derived.solved.names
     if digits is not None:
         require_within("digits", digits, 1, MAX_DIGITS if derived.is_finite_sum else MAX_SOLVE_DIGITS)
@@ -98,7 +100,8 @@ def _green_evaluator(model: Model, derived: GreenFunction, parameter: str | None
         if conserves and np.any(sum((points[i] for i in absent), np.zeros_like(points[0])) == 0):
             where = " and ".join(f"{names.counts[i]} = 0" for i in absent)
             raise InputError(
-                f"the Green function of {solved.state} does not exist {f'at {where}' if where else 'anywhere'}: the state "
+                f"the Green function of {solved.state} does not exist "
+                f"{f'at {where}' if where else 'anywhere'}: the state "
                 "conserves probability, and what a point source puts in collects there without limit; "
                 "for a source that sums to zero use symbolic.green_function(...).row"
             )
@@ -143,7 +146,10 @@ def _source(model: Model, derived: FirstOrder, state: str, digits: int | None) -
 
 def _green_sum(model: Model, derived: FirstOrder, state: str, digits: int | None) -> Callable[..., Any]:
     size, source = len(model.species), _source(model, derived, state, digits)
-    kernel, tolerance = _green_evaluator(model, derived.greens[state], derived.series.scheme.parameter, digits), mpmath.mpf(10) ** -((digits or 15) + 2)
+    kernel, tolerance = (
+        _green_evaluator(model, derived.greens[state], derived.series.scheme.parameter, digits),
+        mpmath.mpf(10) ** -((digits or 15) + 2),
+    )
 
     @cache
     def shell(total: int) -> tuple[Array, Array]:
@@ -176,7 +182,9 @@ def _term(model: Model, derived: FirstOrder, state: str, order: int, digits: int
     def values(expression: sp.Expr) -> sp.Expr:
         unknown = set(derived.series.orders[0].weights) & expression.free_symbols
         known = weights(derived.series, 0, digits) if unknown else {}
-        return _with_rates(model, expression.xreplace({c: sp.Float(x, (digits or 15) + 5) for c, x in known.items()}), state)
+        return _with_rates(
+            model, expression.xreplace({c: sp.Float(x, (digits or 15) + 5) for c, x in known.items()}), state
+        )
 
     if order == 0:
         original, symmetry = plan.images[state]

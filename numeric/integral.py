@@ -49,7 +49,9 @@ def log_i(alpha: Array, beta: Array, x: Array) -> Array:
     # For x < 0, reflecting v to 1 - v turns an alternating series into a positive one.
     result[near] = betaln(a, b) + np.minimum(y, 0) + _log_series(np.where(y < 0, b, a), a + b, abs(y))
     with mpmath.workdps(25):
-        result[~near] = [mpmath.log(mpmath_i(*point)) for point in zip(alpha[~near], beta[~near], x[~near], strict=True)]
+        result[~near] = [
+            mpmath.log(mpmath_i(*point)) for point in zip(alpha[~near], beta[~near], x[~near], strict=True)
+        ]
     return result
 
 
@@ -87,7 +89,11 @@ def integral_i(alpha: Any, beta: Any, x: Any, digits: int | None = None, log: bo
         with mpmath.workdps(digits + 25):
             return mapped(one, *(np.asarray(argument, dtype=object) for argument in (alpha, beta, x)))
     try:
-        arrays = [np.asarray(argument).astype(float, casting="unsafe") for argument in (alpha, beta, x) if np.isrealobj(argument)]
+        arrays = [
+            np.asarray(argument).astype(float, casting="unsafe")
+            for argument in (alpha, beta, x)
+            if np.isrealobj(argument)
+        ]
         a, b, y = np.broadcast_arrays(*arrays)
     except (TypeError, ValueError):
         raise InputError("the arguments of I must be real numbers, or arrays of them that broadcast") from None

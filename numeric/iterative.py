@@ -46,7 +46,9 @@ def _sweep_order(lattice: Lattice) -> tuple[Array, Array]:
     along = np.eye(size, dtype=bool)[np.argmax(np.minimum(up, down), axis=1)]
     direction = np.where(along, 0, np.where(up > down, 1, -1))
     radix = np.array(lattice.region.limits[:-1]) + 1
-    strides = np.array([np.where(axis, 1, np.cumprod(np.where(axis, 1, radix)) // radix * radix[axis]) for axis in along])
+    strides = np.array(
+        [np.where(axis, 1, np.cumprod(np.where(axis, 1, radix)) // radix * radix[axis]) for axis in along]
+    )
     states = lattice.state
     level = np.einsum("ij,ij->i", counts, direction[states])
     group = np.array(_colours(lattice))[states] * (np.ptp(level) + 1) + level - level.min()

@@ -124,7 +124,9 @@ def flow_matrix(channels: Sequence[Channel], size: int) -> Any:
     """The off-diagonal part of the generator, indexed [target, source]."""
     if not channels:
         return sparse.csr_array((size, size))
-    rate, target, source = (np.concatenate([getattr(c, part) for c in channels]) for part in ("rate", "target", "source"))
+    rate, target, source = (
+        np.concatenate([getattr(c, part) for c in channels]) for part in ("rate", "target", "source")
+    )
     return sparse.csr_array((rate, (target, source)), shape=(size, size))
 
 

@@ -35,13 +35,19 @@ class MomentCourse(Summarised):
 def _integrate(system: MomentSystem, times: Array, tolerance: float) -> Array:
     model, calls = system.model, iter(range(_MOST_EVALUATIONS))
     start = np.array(system.at_point(model.initial_state, model.initial_counts), dtype=float)
-    what = f"the {system.closed.closure} closure at order {system.hierarchy.order}" if system.rules else "the moment equations"
+    what = (
+        f"the {system.closed.closure} closure at order {system.hierarchy.order}"
+        if system.rules
+        else "the moment equations"
+    )
     if times[-1] == 0:
         return start[:, None]
 
     def change(time: float, y: Array) -> Array:
         if (call := next(calls, None)) is None or not abs(y).max() < 1e150:
-            raise AccuracyError(f"{what} cannot be followed beyond t = {time:.6g}: the moments diverge or are too stiff")
+            raise AccuracyError(
+                f"{what} cannot be followed beyond t = {time:.6g}: the moments diverge or are too stiff"
+            )
         if call % 500 == 0:
             report("integrating", int(100 * time / times[-1]), 100)
         return system.change(y)
@@ -50,12 +56,19 @@ def _integrate(system: MomentSystem, times: Array, tolerance: float) -> Array:
         return -1.0 if system.fault(y, _SLACK) else 1.0
 
     physical.terminal = True  # type: ignore[attr-defined]
-    options = {"jac": lambda _, y: system.jacobian(y), "rtol": tolerance, "atol": 1e-6 * tolerance, "dense_output": True}
+    options = {
+        "jac": lambda _, y: system.jacobian(y),
+        "rtol": tolerance,
+        "atol": 1e-6 * tolerance,
+        "dense_output": True,
+    }
     with np.errstate(all="ignore"):
         path = solve_ivp(change, (0, times[-1]), start, "LSODA", events=physical if system.rules else None, **options)
     if path.status == 1:
         fault = system.fault(path.y[:, -1], _SLACK / 2)
-        raise AccuracyError(f"{what} turns unphysical at t = {path.t[-1]:.6g}: {fault}; try another closure, or solve --time")
+        raise AccuracyError(
+            f"{what} turns unphysical at t = {path.t[-1]:.6g}: {fault}; try another closure, or solve --time"
+        )
     if path.status != 0:
         raise AccuracyError(f"{what} cannot be followed beyond t = {path.t[-1]:.6g}: {path.message}")
     return np.where(times == 0, start[:, None], path.sol(times))

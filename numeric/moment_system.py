@@ -37,14 +37,19 @@ class MomentSystem:
             self.matrix[i, j] = value
         self.rules = list(self.closed.replacements.values())
         self._slopes = [
-            (i, j, rule.diff(symbol)) for i, rule in enumerate(self.rules) for j, symbol in enumerate(self.symbols) if rule.has(symbol)
+            (i, j, rule.diff(symbol))
+            for i, rule in enumerate(self.rules)
+            for j, symbol in enumerate(self.symbols)
+            if rule.has(symbol)
         ]
 
     def _compiled(self, expressions: list[sp.Expr], module: str) -> Any:
         # Renaming first is much faster than leaving it to lambdify.
         plain = sp.symbols(f"y:{len(self.symbols)}")
         renamed = [expression.xreplace(dict(zip(self.symbols, plain, strict=True))) for expression in expressions]
-        return sp.lambdify([plain], renamed, module, cse=lambda e: sp.cse(e, order="none", list=False), docstring_limit=0)
+        return sp.lambdify(
+            [plain], renamed, module, cse=lambda e: sp.cse(e, order="none", list=False), docstring_limit=0
+        )
 
     @cached_property
     def _double(self) -> tuple[Any, Any]:
@@ -99,16 +104,23 @@ class MomentSystem:
         return [sp.Add(*members[key]) / len(members[key]) for key in self.keys]
 
     def _images(self, powers: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-        yield from (symmetry.move(powers) for symmetry in self.hierarchy.symmetries) if self.hierarchy.symmetric else [powers]
+        yield from (
+            (symmetry.move(powers) for symmetry in self.hierarchy.symmetries) if self.hierarchy.symmetric else [powers]
+        )
 
     def expectation(self, formula: sp.Expr, states: tuple[str, ...]) -> sp.Expr | None:
         """The sum of formula * P over some states in terms of the moments, if they determine it."""
         total = sp.S.Zero
         for state in states:
             law = self.model.in_state(formula, state)
-            if not law.is_polynomial(*self.model.counts) or sp.Poly(law, *self.model.counts).total_degree() > self.hierarchy.order:
+            if (
+                not law.is_polynomial(*self.model.counts)
+                or sp.Poly(law, *self.model.counts).total_degree() > self.hierarchy.order
+            ):
                 return None
-            total += sum(c * self.hierarchy.raw(state, powers) for powers, c in sp.Poly(law, *self.model.counts).terms())
+            total += sum(
+                c * self.hierarchy.raw(state, powers) for powers, c in sp.Poly(law, *self.model.counts).terms()
+            )
         return total
 
     @cached_property
@@ -117,7 +129,10 @@ class MomentSystem:
         model, size = self.model, len(self.model.species)
         found: dict[Path, Any] = {("probability", s): self.hierarchy.raw(s, (0,) * size) for s in model.states}
         for state in model.states:
-            found |= {("partial_mean", state, x): self.hierarchy.raw(state, unit(size, i)) for i, x in enumerate(model.species)}
+            found |= {
+                ("partial_mean", state, x): self.hierarchy.raw(state, unit(size, i))
+                for i, x in enumerate(model.species)
+            }
         for name, formula in reported(model).items():
             found["mean", name] = mean = self.expectation(formula, model.states)
             if mean is not None and (square := self.expectation(formula**2, model.states)) is not None:
@@ -134,7 +149,11 @@ class MomentSystem:
             for state in model.states:
                 for i, name in enumerate(model.species):
                     weight, mean, square = (tuple(n * k for k in unit(size, i)) for n in range(3))
-                    pair = (raw(state, square) * raw(state, weight), raw(state, mean) ** 2) if order == 2 else (raw(state, mean), sp.S.Zero)
+                    pair = (
+                        (raw(state, square) * raw(state, weight), raw(state, mean) ** 2)
+                        if order == 2
+                        else (raw(state, mean), sp.S.Zero)
+                    )
                     found[f"the {('mean', 'variance')[order - 1]} of {name} in {state}"] = pair
         return found
 

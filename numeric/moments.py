@@ -79,7 +79,7 @@ class _Stationary:
             y = y + step
             if dt * abs(self.system.matrix[self.system.matrix != 0]).min() > 1e12 and abs(ratio).max() < 1e-6:
                 return y
-            dt *= 10 if size < 0.05 else 1.5
+            dt = min(float(dt), 1e200) * (10 if size < 0.05 else 1.5)
         return None
 
     def polish(self, start: Array) -> list[Any] | None:
@@ -154,7 +154,9 @@ def _raw(system: MomentSystem, y: list[Any]) -> dict[Key, float]:
     hierarchy, model = system.hierarchy, system.model
 
     def value(state: str, powers: tuple[int, ...]) -> Any:
-        return change_basis(powers, "raw", hierarchy.basis, lambda e: y[system.index[hierarchy.representative((state, e))]])
+        return change_basis(
+            powers, "raw", hierarchy.basis, lambda e: y[system.index[hierarchy.representative((state, e))]]
+        )
 
     return {(s, e): float(value(s, e)) for s in model.states for e in exponents(len(model.species), hierarchy.order)}
 
@@ -179,7 +181,7 @@ def _root(system: MomentSystem, starts: Iterator[Array]) -> tuple[list[Any], boo
     order, name = system.hierarchy.order, system.closed.closure
     if not system.rules:
         raise InputError(f"the model has no stationary state with finite moments of order {order}")
-    reason = f"has only an unphysical root: {fault}" if fault else "did not converge to a stationary state"
+    reason = f"led only to an unphysical root: {fault}" if fault else "did not converge to a stationary state"
     raise AccuracyError(f"the {name} closure at order {order} {reason}; try another order or closure, or solve")
 
 
@@ -198,7 +200,9 @@ def stationary_moments(model: Model, order: int, closure: str | Rule = "mean-fie
     with working_digits(_WORKING_DIGITS):
         y, stable = _root(system, _starts(system) if system.rules else iter([np.ones(len(system.keys))]))
         values = {
-            ("sd", *path[1:]) if path[0] == "variance" else path: float(mpmath.sqrt(value * (value > 1e-40)) if path[0] == "variance" else value)
+            ("sd", *path[1:]) if path[0] == "variance" else path: float(
+                mpmath.sqrt(value * (value > 1e-40)) if path[0] == "variance" else value
+            )
             for path, value in system.read(y, "mpmath").items()
         }
         raw = _raw(system, y)

@@ -38,7 +38,12 @@ def occupation_times(model: Model, start: Start, counts: Array, digits: int | No
         for _ in range(12):
             lattice = build_lattice(model, region, start=start, stop=lambda state, n: np.full(len(n), state != own))
             times = until_absorbed(lattice, lattice.state != own, precise=digits is not None)[0]
-            found = {tuple(point): time for point, time in zip(lattice.counts[lattice.state == own].tolist(), times[lattice.state == own], strict=True)}
+            found = {
+                tuple(point): time
+                for point, time in zip(
+                    lattice.counts[lattice.state == own].tolist(), times[lattice.state == own], strict=True
+                )
+            }
             after = np.array([found.get(tuple(point), 0.0) for point in counts.tolist()])
             after = after if digits is None else mapped(to_mpf, after)
             if before is not None and np.all(abs(after - before) <= tolerance * after):

@@ -63,7 +63,9 @@ def _in_mpmath(integrand: sp.Expr, variables: Sequence[sp.Symbol], digits: int) 
 
 
 def integrate(model: Model, integral: NestedIntegral, known: dict[sp.Symbol, Any], digits: int | None = None) -> Any:
-    integrand = model.evaluate(integral.integrand.xreplace({c: sp.Float(x, (digits or 15) + 5) for c, x in known.items()}))
+    integrand = model.evaluate(
+        integral.integrand.xreplace({c: sp.Float(x, (digits or 15) + 5) for c, x in known.items()})
+    )
     if integrand.has(sp.nan, sp.zoo):
         raise InputError("the general integrals are singular at these rates; series gives the numbers directly")
     variables = [variable for variable in integral.variables if integrand.has(variable)]

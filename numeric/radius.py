@@ -33,7 +33,10 @@ def radius_from(values: Array, errors: Array, exponents: Sequence[int]) -> float
     if math.isnan(late):
         return math.nan
     orders = np.arange(half, last + 1)
-    level = values[orders] * np.exp(math.log(2) * np.array(exponents)[orders] - logs[last] - late * (orders - last))[:, None]
+    level = (
+        values[orders]
+        * np.exp(math.log(2) * np.array(exponents)[orders] - logs[last] - late * (orders - last))[:, None]
+    )
     width = len(orders) // 2
     delayed = np.array([level[i : i + width].ravel() for i in range(len(orders) - width + 1)]).T
     left, singular, right = np.linalg.svd(delayed[:, :-1], full_matrices=False)

@@ -102,7 +102,7 @@ class Terms:
             return Summary(values, errors)
         if not -950 < self.exponents[n] < 1000 and self.vectors[n].any():
             raise AccuracyError(f"the coefficients leave the range of double precision at order {n}; ask for digits")
-        return Summary(*({path: float(x) for path, x in part.items()} for part in (values, errors)))  # type: ignore[arg-type]
+        return Summary(*({path: float(x) for path, x in part.items()} for part in (values, errors)))
 
 
 def _jittered(lattice: Lattice) -> Lattice:
@@ -115,7 +115,9 @@ def _jittered(lattice: Lattice) -> Lattice:
     return replace(lattice, parts=tuple(parts))
 
 
-def _run(model: Model, parameter: str, region: Region, order: int, digits: int | None, jitter: bool) -> tuple[Terms, float]:
+def _run(
+    model: Model, parameter: str, region: Region, order: int, digits: int | None, jitter: bool
+) -> tuple[Terms, float]:
     points = region.size() * len(model.states)
     require_memory(points, points * (order + 1) * (32 if digits is None else 300 + digits))
     lattice = build_lattice(model, region, split_transitions(model, parameter))
@@ -123,7 +125,9 @@ def _run(model: Model, parameter: str, region: Region, order: int, digits: int |
         raise several_stationary_states(lattice, [int(members[0]) for members in ends])
     merged = merge(lattice, usable_symmetries(model, parameter))
     seeds = merged.position[hints(model.with_rates(**{parameter: 0}), lattice)].tolist()
-    recurrence = _Recurrence(_jittered(merged.lattice) if jitter else merged.lattice, seeds, parameter, digits is not None)
+    recurrence = _Recurrence(
+        _jittered(merged.lattice) if jitter else merged.lattice, seeds, parameter, digits is not None
+    )
     terms = Terms(lattice, [], [])
     for n, (vector, exponent) in enumerate(islice(recurrence, order + 1)):
         report(f"series on {len(lattice)} points", n, order)
@@ -220,7 +224,16 @@ def _term(terms: Terms, n: int, summary: Summary, digits: int | None) -> Distrib
     values = np.ldexp(vector, exponent) if digits is None else vector * to_arf(mpmath.ldexp(1, exponent))
     errors = {path: error for path, error in summary.errors.items() if path in summary.values}
     error = max(summary.errors.values())
-    return Distribution(lattice.model, "coefficient", lattice.state, lattice.counts, values, error, Summary(summary.values, errors), digits)
+    return Distribution(
+        lattice.model,
+        "coefficient",
+        lattice.state,
+        lattice.counts,
+        values,
+        error,
+        Summary(summary.values, errors),
+        digits,
+    )
 
 
 def _missing_digits(terms: Terms, n: int, summary: Summary, digits: int) -> int:

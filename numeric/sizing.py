@@ -63,7 +63,9 @@ class _RateEquations:
 
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            path, info = odeint(change, np.log1p(start), times, rtol=1e-3, atol=1e-3, mxstep=400, full_output=True, printmessg=False)
+            path, info = odeint(
+                change, np.log1p(start), times, rtol=1e-3, atol=1e-3, mxstep=400, full_output=True, printmessg=False
+            )
         # An oscillator uses up its steps; the rows after that are not filled in.
         reached = 1 + int(np.cumprod(info["tcur"] >= times[1:]).sum())
         return np.expm1(np.clip(np.nan_to_num(path[:reached]), 0, 40))
@@ -160,7 +162,7 @@ def grown(lattice: Lattice, occupation: Array, excess: Array) -> Region:
     limits = list(lattice.region.limits)
     for face in np.flatnonzero(~(excess <= 1)):
         limit, width = limits[face], max(3, limits[face] // 16)
-        layer = (limit - lattice.height(face)) // width
+        layer = (limit - lattice.height(int(face))) // width
         outer, inner = (abs(occupation[layer == k]).sum() for k in (1, 2))
         steps = float(limit)
         if 0 < outer < inner and np.isfinite(excess[face]):

@@ -21,7 +21,8 @@ from .progress import report
 from .sizing import landmarks, require_bounded
 from .summary import Summary, summarise
 
-_RUNS, _SAMPLES = 32, 12_000
+_RUNS = 32
+_EVENTS_PER_SAMPLE, _SAMPLES_PER_RUN = 30, (1200, 1_000_000)
 _EVENTS = 4e7
 _TRUSTED_SAMPLES = 400
 _RUNS_TO_A_TIME = 4096
@@ -37,7 +38,11 @@ def _expression(law: sp.Expr, names: dict[sp.Symbol, str]) -> str:
         return f"({math.e!r} ^ {_expression(law.exp, names)})"
     if not (law.is_Add or law.is_Mul or law.is_Pow):
         raise OutOfReach(f"the simulator does not know the function {type(law).__name__}; use the exact method")
-    return "(" + (" + " if law.is_Add else " * " if law.is_Mul else " ^ ").join(_expression(a, names) for a in law.args) + ")"
+    return (
+        "("
+        + (" + " if law.is_Add else " * " if law.is_Mul else " ^ ").join(_expression(a, names) for a in law.args)
+        + ")"
+    )
 
 
 def _jumps(model: Model, t: Transition) -> Iterator[tuple[list[int], float]]:
@@ -95,22 +100,29 @@ def _starts(model: Model) -> list[Array]:
     return [np.array([state, *np.rint(counts)], dtype=int) for state, counts in landmarks(model).points]
 
 
-def _affordable_duration(model: Model, system: Any, starts: list[Array], random: Any) -> float:
-    duration = 1e-3 / max(1e-100, *map(float, model.rates.values()), 1e-3)
+def _event_rate(model: Model, system: Any, starts: list[Array], random: Any) -> float:
+    """Reactions per unit time, from pilot runs of growing length."""
+    duration = 1e-3 / max([1e-3, *map(float, model.rates.values())])
     for _ in range(60):
         events = np.mean([len(_run(model, system, start, duration, 0, random)) for start in starts])
         if events > 5000:
-            return float(duration * _EVENTS / events)
+            break
         duration *= 4
-    return duration
+    return float(events / duration)
 
 
-def _pooled(model: Model, runs: list[Array], **details: Any) -> Distribution:
-    shape = np.max([run.max(axis=0) for run in runs], axis=0) + 1
-    keys, place = np.unique(np.ravel_multi_index(tuple(np.concatenate(runs).T), shape), return_inverse=True)
-    state, *columns = np.unravel_index(keys, shape)
-    counts = np.column_stack(columns)
-    tables = np.array([np.bincount(part, minlength=len(keys)) / len(part) for part in np.split(place, len(runs))])
+def _tally(rows: Array) -> tuple[Array, Array]:
+    """The distinct rows, and how often each occurs."""
+    shape = rows.max(axis=0) + 1
+    keys, hits = np.unique(np.ravel_multi_index(tuple(rows.T), shape), return_counts=True)
+    return np.column_stack(np.unravel_index(keys, shape)), hits
+
+
+def _pooled(model: Model, runs: list[tuple[Array, Array]], **details: Any) -> Distribution:
+    points, place = np.unique(np.concatenate([rows for rows, _ in runs]), axis=0, return_inverse=True)
+    places = np.split(place.ravel(), np.cumsum([len(rows) for rows, _ in runs])[:-1])
+    hits = np.array([np.bincount(own, seen, len(points)) for own, (_, seen) in zip(places, runs, strict=True)])
+    state, counts, tables = points[:, 0], points[:, 1:], hits / hits.sum(axis=1, keepdims=True)
     vector, root = tables.mean(axis=0), math.sqrt(len(runs))
     each = [summarise(model, state, counts, table, 0.0).values for table in tables]
     values = summarise(model, state, counts, vector, 0.0).values
@@ -120,8 +132,9 @@ def _pooled(model: Model, runs: list[Array], **details: Any) -> Distribution:
         mean = values["mean", path[1]]
         variances = [one[path] ** 2 + (one["mean", path[1]] - mean) ** 2 for one in each]
         errors[path] = float(np.std(variances, ddof=1)) / root / (2 * values[path])
-    error = float(tables.std(axis=0, ddof=1).sum() / root + np.mean(np.bincount(place) == 1) * len(keys) / len(place))
-    details["samples"] = len(place)
+    # Points seen only once stand for those that were never seen (Good and Turing).
+    error = float(tables.std(axis=0, ddof=1).sum() / root + np.sum(hits.sum(axis=0) == 1) / hits.sum())
+    details["samples"] = int(hits.sum())
     return Distribution(model, "ssa", state, counts, vector, error, Summary(values, errors), None, details)
 
 
@@ -129,12 +142,17 @@ def _warn_if_short(result: Distribution) -> None:
     values, errors = result.summary.values, result.summary.errors
     spreads = {("probability", s): p * (1 - p) for s, p in result.probability.items()}
     spreads |= {("mean", name): sd**2 for name, sd in result.sd.items()}
-    independent = min((spread / errors[path] ** 2 for path, spread in spreads.items() if errors[path]), default=math.inf)
+    independent = min(
+        (spread / errors[path] ** 2 for path, spread in spreads.items() if min(spread, errors[path]) > 1e-12),
+        default=math.inf,
+    )
     unseen = [path[1] for path in spreads if path[0] == "probability" and values[path] * result.details["samples"] < 10]
     result.details["independent_samples"] = min(independent, result.details["samples"])
     if independent < _TRUSTED_SAMPLES or unseen:
         seen = f"hardly any visit to {unseen[0]}" if unseen else f"about {independent:.0f} independent samples"
-        message = f"the run saw too few switches to be trusted ({seen}); give it a longer duration, or use the exact method"
+        message = (
+            f"the run saw too few switches to be trusted ({seen}); give it a longer duration, or use the exact method"
+        )
         warnings.warn(message, GeneswitchWarning, stacklevel=4)
 
 
@@ -142,11 +160,13 @@ def simulate(model: Model, seed: int = 0, duration: float | None = None) -> Dist
     """`duration` is the simulated time over all runs; by default, what about 4e7 reactions take."""
     require_bounded(model)
     system, random, starts = _simulator(model), np.random.default_rng(seed), _starts(model)
-    duration, runs = duration or _affordable_duration(model, system, starts, random), []
+    pace, runs = _event_rate(model, system, starts, random), []
+    duration = duration or _EVENTS / pace
+    samples = int(np.clip(pace * duration / _RUNS / _EVENTS_PER_SAMPLE, *_SAMPLES_PER_RUN))
     for number in range(_RUNS):
         report("simulating", number, _RUNS)
-        path = _run(model, system, starts[number % len(starts)], duration / _RUNS, _SAMPLES, random)
-        runs.append(path[_SAMPLES // 6 :])
+        path = _run(model, system, starts[number % len(starts)], duration / _RUNS, samples, random)
+        runs.append(_tally(path[samples // 6 :]))
     result = _pooled(model, runs, seed=seed, duration=duration)
     _warn_if_short(result)
     return result
@@ -159,4 +179,4 @@ def simulate_to(model: Model, time: float, seed: int = 0) -> Distribution:
     for number in range(_RUNS_TO_A_TIME):
         report("simulating", number, _RUNS_TO_A_TIME)
         ends.append(_run(model, system, start, time, 1, random)[-1])
-    return _pooled(model, np.split(np.array(ends), _RUNS), seed=seed, time=time)
+    return _pooled(model, list(map(_tally, np.split(np.array(ends), _RUNS))), seed=seed, time=time)

@@ -67,11 +67,15 @@ def read_table(path: PathLike) -> Table:
                 if data["version"] > NPZ_VERSION:
                     raise ValueError("it was written by a newer release")
                 values = _numbers(data["decimal"].tolist()) if "decimal" in data else data["probability"]
-                return Table(tuple(data["species"].tolist()), data["state"], data["counts"], values, float(data["error"]))
+                return Table(
+                    tuple(data["species"].tolist()), data["state"], data["counts"], values, float(data["error"])
+                )
         header, *rows = csv_rows(source)
         if header[0] != "state" or header[-1] != "probability" or any(len(row) != len(header) for row in rows):
             raise ValueError("every row must have the columns state, the species and probability, split by commas")
         counts = np.array([row[1:-1] for row in rows], dtype=int)
-        return Table(tuple(header[1:-1]), np.array([row[0] for row in rows]), counts, _numbers([row[-1] for row in rows]))
+        return Table(
+            tuple(header[1:-1]), np.array([row[0] for row in rows]), counts, _numbers([row[-1] for row in rows])
+        )
     except (OSError, ValueError, KeyError, csv.Error, zipfile.BadZipFile) as error:
         raise InputError(f"{source} is not a saved distribution: {error}") from None

@@ -28,7 +28,9 @@ class Summary:
     values: dict[Path, Any]
     errors: dict[Path, float] = field(default_factory=dict)
 
-    def nested(self, source: dict[Path, Any] | None = None, convert: Callable[[Any], Any] = lambda x: x) -> dict[str, Any]:
+    def nested(
+        self, source: dict[Path, Any] | None = None, convert: Callable[[Any], Any] = lambda x: x
+    ) -> dict[str, Any]:
         tree: dict[str, Any] = {}
         for path, value in (self.values if source is None else source).items():
             branch = tree

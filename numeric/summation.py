@@ -36,7 +36,15 @@ def _measured(lattice: Lattice, vector: Array, method: str, digits: int | None, 
         for path, value in summary.values.items()
     }
     return Distribution(
-        lattice.model, method, lattice.state, lattice.counts, vector, error, replace(summary, errors=errors), digits, details
+        lattice.model,
+        method,
+        lattice.state,
+        lattice.counts,
+        vector,
+        error,
+        replace(summary, errors=errors),
+        digits,
+        details,
     )
 
 

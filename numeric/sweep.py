@@ -137,7 +137,9 @@ class _Ledger:
                 raise ValueError
             self.rows = {tuple(exact(row[name]) for name in self.headings): row for row in rows}
         except (ValueError, OSError, csv.Error):
-            raise InputError(f"{path} holds something other than this sweep; remove it, or choose another file") from None
+            raise InputError(
+                f"{path} holds something other than this sweep; remove it, or choose another file"
+            ) from None
 
     def _cut(self, line: list[str]) -> bool:
         return len(line) < len(self.columns) or self.fingerprint.startswith(line[-1])
@@ -185,7 +187,9 @@ def sweep(
                 futures[pool.submit(solve_point, model, dict(zip(vary, point, strict=True)))] = point
             for done, future in enumerate(as_completed(futures), len(points) - len(waiting) + 1):
                 failure = future.exception()
-                ledger.add(futures[future], {"reason": f"{type(failure).__name__}: {failure}"} if failure else future.result())
+                ledger.add(
+                    futures[future], {"reason": f"{type(failure).__name__}: {failure}"} if failure else future.result()
+                )
                 report("sweeping", done, len(points))
         finally:
             ledger.save()

@@ -19,7 +19,7 @@ from .progress import report
 from .sizing import grown, landmarks, region_around
 
 _TOLERANCE, _WORST_ACCEPTED = 1e-10, 1e-5
-_DENSE_BELOW = 60
+_DENSE_BELOW, _SURVEYED_MODES = 60, 6
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,11 @@ class Estimate:
         return self.value
 
 
-def _slowest_rate(lattice: Lattice) -> float:
-    """The generator's inverse has the slow modes as its largest, so they keep their relative accuracy."""
+def _slow_rates(lattice: Lattice) -> Callable[[int, float], Array]:
+    """A function that gives the decay rates of some modes nearest to zero, to a tolerance, the nearest first.
+
+    The generator's inverse has these modes as its largest, so they keep their relative accuracy.
+    """
     report(f"finding the slowest mode on {len(lattice)} points")
     solver = DirectSolver(lattice, lattice.channels, closed_classes(lattice.flows), hints(lattice.model, lattice))
     size, law = len(lattice), solver.null_vectors[0]
@@ -43,33 +46,40 @@ def _slowest_rate(lattice: Lattice) -> float:
         y = solver.solve(x - law * x.sum())[0]
         return y - law * y.sum()
 
-    def fastest(wanted: int) -> Array:
-        # A start shaped like the law keeps the improbable corners from swamping the modes that matter.
-        start = inverse(np.random.default_rng(0).standard_normal(size) * (np.sqrt(law) + (law == 0)))
-        operator = LinearOperator((size, size), inverse, dtype=float)
-        try:
-            return eigs(operator, wanted, v0=start, ncv=4 * wanted + 6, tol=1e-12, maxiter=30, return_eigenvectors=False)
-        except ArpackNoConvergence as partial:
-            return partial.eigenvalues
+    def nearest(wanted: int, tolerance: float) -> Array:
+        if size < _DENSE_BELOW:
+            times = np.linalg.eigvals([inverse(x) for x in np.eye(size)])
+        else:
+            # A start shaped like the law keeps the improbable corners from swamping the modes that matter.
+            start = inverse(np.random.default_rng(0).standard_normal(size) * (np.sqrt(law) + (law == 0)))
+            options = {"v0": start, "ncv": 3 * wanted + 10, "tol": tolerance, "maxiter": 40}
+            try:
+                times = eigs(
+                    LinearOperator((size, size), inverse, dtype=float), wanted, return_eigenvectors=False, **options
+                )
+            except ArpackNoConvergence as partial:
+                times = partial.eigenvalues
+        if not len(times) or solver.accuracy > 1e-9:
+            raise AccuracyError("the slowest mode could not be isolated at these rates")
+        times = times[np.argsort(-abs(times))]
+        return (1 / times[abs(times) > 1e-7 * abs(times[0])]).real
 
-    times = np.linalg.eigvals([inverse(x) for x in np.eye(size)]) if size < _DENSE_BELOW else fastest(2)
-    # An oscillating mode can decay more slowly than one that lies nearer to zero.
-    if size >= _DENSE_BELOW and (len(times) < 2 or np.any(times.imag) or abs(times).min() > abs(times).max() / 20):
-        times = np.r_[times, fastest(8)]
-    if not len(times) or solver.accuracy > 1e-9:
-        raise AccuracyError("the slowest mode could not be isolated at these rates")
-    return float(np.min((1 / times[abs(times) > 1e-7 * abs(times).max()]).real))
+    return nearest
 
 
 def relaxation_after(solved: Solved) -> Estimate:
     lattice = solved.lattice
     if len(lattice) == 1:
         raise OutOfReach("nothing can happen from the initial state, so there is no relaxation")
-    before = _slowest_rate(lattice)
+    nearest = _slow_rates(lattice)
+    # An oscillating mode can decay more slowly than one that lies nearer to zero, so look a little further first.
+    survey = nearest(_SURVEYED_MODES, 1e-3)
+    wanted = 1 + int(np.argmax(survey < 1.01 * survey.min()))
+    before = nearest(wanted, 1e-12).min()
     for stride in (0.02, 0.3, 0.3, 0.3, 0.3):
         lattice = build_lattice(lattice.model, lattice.region.widened(stride))
-        after = _slowest_rate(lattice)
-        error = 4 * abs(after - before) + 1e-12 * abs(after)
+        after = float(_slow_rates(lattice)(wanted, 1e-12).min())
+        error = float(4 * abs(after - before) + 1e-12 * abs(after))
         if error <= 100 * _TOLERANCE * after:
             break
         before = after
@@ -156,7 +166,11 @@ def first_passage_time(model: Model, until: str, start: str | Mapping[str, objec
             if len(lattice) > 300_000 or attempt > 20:
                 raise InputError(f"the condition {until!r} is not met anywhere that {len(lattice)} nearby points lead")
             leaking = {leak.face for leak in lattice.leaks}
-            region = grown(lattice, np.zeros(len(lattice)), np.array([np.inf if f in leaking else 0 for f in range(len(region.limits))]))
+            region = grown(
+                lattice,
+                np.zeros(len(lattice)),
+                np.array([np.inf if f in leaking else 0 for f in range(len(region.limits))]),
+            )
             continue
         occupation, solver = until_absorbed(lattice, arrived, hints(model, lattice))
         time, doubt = float(occupation.sum()), 4 * lattice.lost(occupation, solver.longest_wait())

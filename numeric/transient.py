@@ -25,7 +25,9 @@ def _with_sinks(lattice: Lattice) -> sparse.csr_array:
     sinks = np.zeros((faces, len(lattice)))
     for leak in lattice.leaks:
         sinks[leak.face, leak.source] += leak.rate
-    return sparse.hstack([sparse.vstack([lattice.flows, sparse.csr_array(sinks)]), sparse.csr_array((len(lattice) + faces, faces))]).tocsr()
+    return sparse.hstack(
+        [sparse.vstack([lattice.flows, sparse.csr_array(sinks)]), sparse.csr_array((len(lattice) + faces, faces))]
+    ).tocsr()
 
 
 def _uniformised(flows: sparse.csr_array, x: Array, time: float) -> tuple[Array, float]:
@@ -48,13 +50,15 @@ def _pade_fractions() -> list[tuple[complex, complex]]:
     """Poles and residues of the [4/5] Pade approximant of exp, which damps stiff modes; one of each conjugate pair."""
     top = np.polynomial.Polynomial([math.comb(4, k) / math.perm(9, k) for k in range(5)])
     bottom = np.polynomial.Polynomial([math.comb(5, k) / math.perm(9, k) * (-1) ** k for k in range(6)])
-    poles = [pole for pole in bottom.roots() if pole.imag > -1e-9]
+    poles = [pole for pole in np.array(bottom.roots(), dtype=complex).tolist() if pole.imag > -1e-9]
     return [(pole, top(pole) / bottom.deriv()(pole) * (2 if pole.imag > 1e-9 else 1)) for pole in poles]
 
 
 def _rational_steps(lattice: Lattice, flows: sparse.csr_array, x: Array, time: float, steps: int) -> Array:
     generator, size = (flows - sparse.diags_array(flows.sum(axis=0))) * (time / steps), len(lattice)
-    parts = [(factorise(generator - pole * sparse.eye_array(len(x))), pole, residue) for pole, residue in _pade_fractions()]
+    parts = [
+        (factorise(generator - pole * sparse.eye_array(len(x))), pole, residue) for pole, residue in _pade_fractions()
+    ]
     leaks = flows[size:]
 
     def applied(y: Array) -> Array:
@@ -82,7 +86,7 @@ def _evolved(lattice: Lattice, time: float) -> tuple[Array, float]:
         return _uniformised(flows, x, time)
     require_memory(len(lattice), 6 * factor_bytes(lattice))
     before, change = _rational_steps(lattice, flows, x, time, 8), np.inf
-    for steps in 16 * 2 ** np.arange(9):
+    for steps in (16 << doublings for doublings in range(9)):
         after = _rational_steps(lattice, flows, x, time, steps)
         change, earlier = abs(after - before).sum(), change
         if change < _TOLERANCE or earlier / 2 < change < 1e-8:

@@ -18,7 +18,8 @@ add = EQUATIONS.add
 # Matrices and vectors are symbols that do not commute, until a check gives them their entries.
 A, B, C, R, Ap, Cp, Chat, K, V, dvec = sp.symbols("A B C R Aprime Cprime Chat Kvec vvec dvec", commutative=False)
 K_1, K_2, R_1, R_2, V_along = (sp.Symbol(name, commutative=False) for name in (
-    r"\partial{}_{z_1}\vec{K}", r"\partial{}_{z_2}\vec{K}", r"\partial{}_{z_1}R", r"\partial{}_{z_2}R", r"\mathrm{d}\vec{v}/\mathrm{d}z_2"
+    r"\partial{}_{z_1}\vec{K}", r"\partial{}_{z_2}\vec{K}", r"\partial{}_{z_1}R", r"\partial{}_{z_2}R",
+    r"\mathrm{d}\vec{v}/\mathrm{d}z_2"
 ))  # fmt: skip
 UNKNOWNS = sp.Matrix([sp.Function(f"v_{i}")(z1, z2) for i in range(3)])
 
@@ -37,7 +38,8 @@ def entries(expression: sp.Expr, derived: Derived, functions: sp.Matrix | None =
             return node
         if node.is_Pow:
             return value(node.base).inv(method="ADJ").applyfunc(sp.factor)**-node.exp
-        return known[node] if node.is_Symbol else reduce(operator.add if node.is_Add else operator.mul, map(value, node.args))
+        return known[node] if node.is_Symbol else reduce(operator.add if node.is_Add else operator.mul,
+            map(value, node.args))
 
     return sp.Matrix(value(expression))
 
@@ -53,7 +55,8 @@ def matrix(*rows: list[Any]) -> sp.ImmutableMatrix:
 @add("A.1", None, Eq(A*K_1 + B*K_2, C*K + dvec), used_by="A.2")
 def system(eq: Any, derived: Derived) -> Any:
     """Any forcing vector must come out on the right side; for the switch itself it is zero."""
-    return [both_sides(eq, derived) - sp.Matrix([gap(pde) for pde in derived.pdes]), gap(eq).xreplace({dvec: 1}) - gap(eq).xreplace({dvec: 0}) + 1]
+    return [both_sides(eq, derived) - sp.Matrix([gap(pde) for pde in derived.pdes]),
+        gap(eq).xreplace({dvec: 1}) - gap(eq).xreplace({dvec: 0}) + 1]
 
 
 @add("A.2", None, [
@@ -70,11 +73,13 @@ def matrices(eqs: Any, derived: Derived) -> Any:
 
 
 def eigenvectors(sign: int) -> sp.Eq:
-    return Eq(R, matrix([0, 0, -d*(z1 - z2)/(d*(z1 - 1) + b*z1)], [0, 1, sign*(d - (d + b)*z2)/(d - (d + b)*z1)], [1, 0, 1]))
+    return Eq(R, matrix([0, 0, -d*(z1 - z2)/(d*(z1 - 1) + b*z1)], [0, 1, sign*(d - (d + b)*z2)/(d - (d + b)*z1)],
+        [1, 0, 1]))
 
 
 @add("A.4", None, eigenvectors(+1), corrected=eigenvectors(-1),
-     remark="The middle entry of the last column has the wrong sign, so that column is no eigenvector. Equation A.7 fits the corrected matrix.")
+     remark="The middle entry of the last column has the wrong sign, so that column is no eigenvector. "
+            "Equation A.7 fits the corrected matrix.")
 def eigensystem(eq: Any, derived: Derived) -> Any:
     form = derived.matrices
     return [form.A_prime*eq.rhs - eq.rhs*sp.diag(*form.speeds), both_sides(eq, derived)]
@@ -87,7 +92,8 @@ def change_of_unknowns(eqs: Any, derived: Derived) -> Any:
 
 @add("A.6", None, [Eq(V_along, Chat*V), Eq(Chat, R**-1*Cp*R)],
      corrected=[Eq(V_along, Chat*V), Eq(Chat, R**-1*(Cp*R - R_2 - Ap*R_1))],
-     remark="The matrix $R$ depends on $z$, so its derivatives belong in the coupling that is defined after this equation. "
+     remark="The matrix $R$ depends on $z$, so its derivatives belong in the coupling that is defined after "
+            "this equation. "
             "The coefficients of A.7 already include them.")
 def along_characteristics(eqs: Any, derived: Derived) -> Any:
     """With K = R v, the derived PDEs must be B R times the printed system."""

@@ -52,7 +52,8 @@ def rows(power: sp.Expr) -> list[sp.Expr]:
         return d/g*sp.Sum(s**(N1 - m)/fact(N1 - m)*summand, (m, 0, N1))
 
     return [
-        sp.Sum((g/d)**(M1 - 1)/fact(M1 - 1)*v**M1*sp.Sum(binom(M1, m)*r**(M1 - m)*s**(N1 - m)/fact(N1 - m), (m, 0, N1)), (M1, 0, sp.oo)),
+        sp.Sum((g/d)**(M1 - 1)/fact(M1 - 1)*v**M1*sp.Sum(binom(M1, m)*r**(M1 - m)*s**(N1 - m)/fact(N1 - m),
+            (m, 0, N1)), (M1, 0, sp.oo)),
         over_m(sp.Sum(binom(M1, m)*r**(M1 - m)/fact(M1 - 1)*omega**M1, (M1, m, sp.oo))),
         over_m(1/fact(m)*sp.Sum((n + m)/fact(n)*r**n*omega**power, (n, 0, sp.oo))),
         over_m(1/fact(m)*omega**m*sp.Sum((r*omega)**n/fact(n - 1) + m*(r*omega)**n/fact(n), (n, 0, sp.oo))),
@@ -72,4 +73,5 @@ def inner_sum(forms: Any, derived: Derived, frequency: sp.Expr = v*g/d) -> Any:
 
 
 add("B.4", None, rows(m + m), corrected=rows(n + m),
-    remark=r"In the third row the power of $\omega$ should be $n+m$. The other rows, and equation 98, are right.")(inner_sum)
+    remark=r"In the third row the power of $\omega$ should be $n+m$. The other rows, and equation 98, are "
+           r"right.")(inner_sum)

@@ -49,7 +49,11 @@ class Outcome:
 
     def __str__(self) -> str:
         if self.symbolic:
-            return "the difference is zero for all rates" if self.holds else f"the difference is {self.residual:.3g} at the sample point"
+            return (
+                "the difference is zero for all rates"
+                if self.holds
+                else f"the difference is {self.residual:.3g} at the sample point"
+            )
         return f"the relative residual is {self.residual:.1e}"
 
 

@@ -78,7 +78,10 @@ FIGURES: list[tuple[str, Callable[[Model], Any]]] = [
         "$P_1$ keeps one peak, off the diagonal. The source gives $u$ for the first two panels only.",
         lambda model: _contours(model, ("0.005", "0.05", "0.5", "5"), "S1"),
     ),
-    ("First order beside the exact distribution. White marks values that are tiny or, at first order, negative.", _first_order),
+    (
+        "First order beside the exact distribution. White marks values that are tiny or, at first order, negative.",
+        _first_order,
+    ),
     ("Slices at first order. By symmetry, the last panel is also the slice $N_2 = 1$.", _slices),
     ("Two slices at second order.", _second_order),
 ]

@@ -40,26 +40,39 @@ class Numbers:
         terms = numeric.series(self.model, 1, digits=DIGITS).terms
 
         def lookup(table: Any) -> Callable[..., Any]:
-            return lambda *counts: table[tuple(map(int, counts))] if 0 <= min(counts) <= max(counts) < min(table.shape) else 0
+            return lambda *counts: (
+                table[tuple(map(int, counts))] if 0 <= min(counts) <= max(counts) < min(table.shape) else 0
+            )
 
         return {(state, n): lookup(terms[n].marginal(state=state)) for state in self.model.states for n in (0, 1)}
 
-    def function(self, expression: sp.Expr, arguments: Sequence[sp.Symbol], known: Mapping[Any, Any]) -> Callable[..., Any]:
+    def function(
+        self, expression: sp.Expr, arguments: Sequence[sp.Symbol], known: Mapping[Any, Any]
+    ) -> Callable[..., Any]:
         """An expression at these rates, with the named functions supplied and its infinite sums cut off."""
         plain = {old: sp.Function(f"known{i}") for i, old in enumerate(known)}
         value = self.model.evaluate(expression).xreplace({sp.oo: sp.Integer(CUT_OFF)})
         value = value.replace(lambda node: node.func in plain, lambda node: plain[node.func](*node.args))
         supplied = {new.__name__: known[old] for old, new in plain.items()}
         # 1/(-1)! is zero wherever the paper writes it.
-        return mpmath_function(arguments, value, factorial=lambda n: mpmath.factorial(n) if n >= 0 else mpmath.inf, **supplied)
+        return mpmath_function(
+            arguments, value, factorial=lambda n: mpmath.factorial(n) if n >= 0 else mpmath.inf, **supplied
+        )
 
     def compare(
-        self, relation: sp.Eq, arguments: Sequence[sp.Symbol], points: Iterable[Sequence[Any]], known: Mapping[Any, Any], scale: Any = 0
+        self,
+        relation: sp.Eq,
+        arguments: Sequence[sp.Symbol],
+        points: Iterable[Sequence[Any]],
+        known: Mapping[Any, Any],
+        scale: Any = 0,
     ) -> Iterator[Residual]:
         """The difference of the two sides at each point, relative to their size or to `scale`."""
         sides = [self.function(side, arguments, known) for side in relation.args]
         for point in points:
             with mpmath.workdps(DIGITS + 10):
                 left, right = (side(*(x if isinstance(x, int) else to_mpf(x) for x in point)) for side in sides)
-                residual = Residual(float(abs(left - right) / max(abs(left), abs(right), scale, mpmath.mpf(10) ** -300)))
+                residual = Residual(
+                    float(abs(left - right) / max(abs(left), abs(right), scale, mpmath.mpf(10) ** -300))
+                )
             yield residual

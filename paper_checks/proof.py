@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 
 from ..models import AccuracyError
 from ..symbolic.integral import beta_powers
-from .symbols import I, M1, M2, N1, N2, b, d, g, s, t, u, v, z1, z2
+from .symbols import M1, M2, N1, N2, I, b, d, g, s, t, u, v, z1, z2
 
 _beta, _w = sp.Dummy("beta", positive=True), sp.Dummy("w", positive=True)
 SAMPLE = {g: "1/20", d: "1/200", b: "1/10", u: "1/200", z1: "1/2", z2: "1/4", v: "3/10", N1: 5, N2: 3, M1: 7, M2: 4}
@@ -87,7 +87,9 @@ def _flattened(difference: sp.Expr) -> sp.Expr:
     value = value.replace(lambda node: isinstance(node, sp.Derivative), lambda node: node.doit(deep=False))
     # With b + d as one symbol, expanding gives each exponent a single form.
     value = value.xreplace({b: _beta - d})
-    value = value.replace(lambda node: isinstance(node, AppliedUndef | I), lambda node: node.func(*map(sp.expand, node.args)))
+    value = value.replace(
+        lambda node: isinstance(node, AppliedUndef | I), lambda node: node.func(*map(sp.expand, node.args))
+    )
     opaque = value.atoms(AppliedUndef, I, sp.Derivative, sp.Subs, sp.KroneckerDelta, sp.binomial, sp.factorial)
     return value.xreplace({node: sp.Symbol(str(node)) for node in opaque})
 

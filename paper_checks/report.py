@@ -23,7 +23,8 @@ _SCOPE = (
     "and none of the slips in its equations carries into a later result."
 )
 _METHOD = (
-    "A proof reduces the difference from the derived form to zero for general rates. A numerical check reaches 30 digits "
+    "A proof reduces the difference from the derived form to zero for general rates. A numerical check "
+    "reaches 30 digits "
     "at three sets of rates. A difference that is not zero is shown at a sample point: the E. coli rates, "
     "$z = (1/2, 1/4)$, $v = 0.3$, $N = (5, 3)$, $N^0 = (7, 4)$, and fixed arbitrary values for unknown functions."
 )
@@ -57,7 +58,11 @@ def _listing(rows: list[list[str]], shares: tuple[float, ...]) -> str:
 
 def _findings(title: str, findings: list[Finding], named: bool) -> list[str]:
     rows = [[f"{f.name}: {f.statement}" if named else f.statement, f.status, f.evidence] for f in findings]
-    return [rf"\section{{{title}}}", _listing([["printed", "status", "evidence"], *rows], (0.42, 0.08, 0.42))] if rows else []
+    return (
+        [rf"\section{{{title}}}", _listing([["printed", "status", "evidence"], *rows], (0.42, 0.08, 0.42))]
+        if rows
+        else []
+    )
 
 
 def write_report(result: Verification, folder: PathLike, pdf: bool = False) -> list[Path]:
@@ -66,12 +71,18 @@ def write_report(result: Verification, folder: PathLike, pdf: bool = False) -> l
     body += [r"\section{Errata}"] * bool(_errata(result))
     for verdict in _errata(result):
         printed, corrected = (aligned(form, PAGE_WIDTH) for form in _differing(verdict))
-        body += [rf"\subsection*{{{tex(_title(verdict))}}}", tex(f"{verdict.equation.remark} {_sentence(verdict.evidence)}")]
+        body += [
+            rf"\subsection*{{{tex(_title(verdict))}}}",
+            tex(f"{verdict.equation.remark} {_sentence(verdict.evidence)}"),
+        ]
         body += [f"Printed:\n{printed}\nCorrected:\n{corrected}"]
     body += _findings("Claims in the text", result.claims, named=False) + _findings("Table 1", result.table, named=True)
     rows = [[v.equation.number, v.equation.label or "", v.status, v.evidence] for v in result.equations + result.inline]
     if rows:
-        body += [r"\section{Every equation}", _listing([["number", "label", "status", "evidence"], *rows], (0.1, 0.09, 0.1, 0.61))]
+        body += [
+            r"\section{Every equation}",
+            _listing([["number", "label", "status", "evidence"], *rows], (0.1, 0.09, 0.1, 0.61)),
+        ]
     body.append(r"\clearpage\section{The figures, with exact distributions}")
     paths = [target / "verification.tex"]
     for number, (caption, draw) in enumerate(FIGURES, 1):
@@ -88,8 +99,16 @@ def errata_markdown(result: Verification) -> str:
     def display(forms: list[sp.Basic]) -> str:
         return f"```math\n{aligned(forms, 48, 'aligned')}\n```"
 
-    parts = ["# Errata", "<!-- Generated from paper_checks/ by docs/generate.py. -->", _SCOPE, _METHOD, "## Claims in the text"]
-    parts.append("\n".join(f"- {f.statement} This does not hold: {f.evidence}." for f in result.claims if f.status == "erratum"))
+    parts = [
+        "# Errata",
+        "<!-- Generated from paper_checks/ by docs/generate.py. -->",
+        _SCOPE,
+        _METHOD,
+        "## Claims in the text",
+    ]
+    parts.append(
+        "\n".join(f"- {f.statement} This does not hold: {f.evidence}." for f in result.claims if f.status == "erratum")
+    )
     parts.append("These were tested and hold:")
     parts.append("\n".join(f"- {f.statement} Found: {f.evidence}." for f in result.claims if f.status == "checked"))
     wrong = [f for f in result.table if f.status == "erratum"]

@@ -112,7 +112,8 @@ def fast_ansatz(eqs: Any, derived: Derived) -> Any:
 
 
 @add("14", "req2", [Eq(u*R1(N1, N2), b*N1*R0(N1, N2)), Eq(u*R2(N1, N2), b*N2*R0(N1, N2))])
-@add("15", None, [Eq(R0(N1, N2), 1/(1 + k*(N1 + N2))), Eq(R1(N1, N2), k*N1*R0(N1, N2)), Eq(R2(N1, N2), k*N2*R0(N1, N2))])
+@add("15", None, [Eq(R0(N1, N2), 1/(1 + k*(N1 + N2))), Eq(R1(N1, N2), k*N1*R0(N1, N2)),
+     Eq(R2(N1, N2), k*N2*R0(N1, N2))])
 def fast_weights(eqs: Any, derived: Derived) -> Any:
     return [derived.in_fast_limit(gap(eq)) for eq in eqs]
 
@@ -127,14 +128,16 @@ def reduced_master(third_term: sp.Expr) -> sp.Eq:
 
 @add("16", "meubinf", reduced_master(-g*(1 - R2(N1, N2)*P(N1, N2))),
      corrected=reduced_master(-g*(1 - R2(N1, N2))*P(N1, N2)),
-     remark="In the loss by production of species 1, the bracket closes after $P$ instead of before it. Nothing later is affected.")
+     remark="In the loss by production of species 1, the bracket closes after $P$ instead of before it. "
+            "Nothing later is affected.")
 def fast_master(eq: Any, derived: Derived) -> Any:
     return derived.in_fast_limit(same(eq, derived.fast.master_equation))
 
 
 @add("17", None, [
      Eq(P(N1, N2), P(N1 - 1, N2)*g/d*(1 - R2(N1 - 1, N2))/(N1 - R1(N1, N2))),
-     Eq(P(N1, N2), P(N1 - 1, N2)*g/d*(1 + k*(N1 - 1))/(1 + k*(N1 + N2 - 1))/N1*(1 + k*(N1 + N2))/(1 + k*(N1 + N2 - 1)))])
+     Eq(P(N1, N2), P(N1 - 1, N2)*g/d*(1 + k*(N1 - 1))/(1 + k*(N1 + N2 - 1))/N1*(1 + k*(N1 + N2))/(1
+     + k*(N1 + N2 - 1)))])
 def detailed_balance(eqs: Any, derived: Derived) -> Any:
     return [derived.in_fast_limit(same(eq, derived.fast.detailed_balance[0])) for eq in eqs]
 

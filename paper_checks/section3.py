@@ -29,11 +29,13 @@ def defined(*products: tuple[int, ...]) -> list[sp.Eq]:
 def moments(eqs: Any, derived: Derived) -> Any:
     """For an arbitrary law, the printed sum of the master equation must be the derived change of that moment."""
     law = {f: arbitrary(f.__name__) for f in LAWS}
-    change = {f: lambda i, j, eq=eq: meaning(function_of(eq.rhs)(i, j), law) for f, eq in zip(LAWS, derived.master, strict=True)}
+    change = {f: lambda i, j, eq=eq: meaning(function_of(eq.rhs)(i, j), law)
+        for f, eq in zip(LAWS, derived.master, strict=True)}
     hierarchy = derived.hierarchy
     degree = {3: 0, 6: 1, 9: 2}[len(eqs)]
     for eq, key in zip(eqs, (key for key in hierarchy.rows if sum(key[1]) == degree), strict=True):
-        expected = sum(c*total(law[LAWS[int(S[1])]], lambda i, j, e=e: i**e[0]*j**e[1]) for (S, e), c in hierarchy.rows[key].items())
+        expected = sum(c*total(law[LAWS[int(S[1])]], lambda i, j, e=e: i**e[0]*j**e[1])
+            for (S, e), c in hierarchy.rows[key].items())
         yield on_finite(solved_for(eq, hierarchy.symbol(*key)), change) - expected
 
 
@@ -42,7 +44,8 @@ def free_weight(eq: Any, derived: Derived) -> Any:
     return same(eq, derived.moment_equation(0, (0, 0)))
 
 
-@add("25", "N10t", Eq(D(bar(0, 1), t), g*r0 - d*bar(0, 1) - b*(bar(0, 1, 1) + bar(0, 1, 2)) + u*(bar(1, 1) + bar(2, 1) + r1)))
+@add("25", "N10t", Eq(D(bar(0, 1), t), g*r0 - d*bar(0, 1) - b*(bar(0, 1, 1) + bar(0, 1, 2))
+     + u*(bar(1, 1) + bar(2, 1) + r1)))
 def free_mean(eq: Any, derived: Derived) -> Any:
     return same(eq, derived.moment_equation(0, (1, 0)))
 
@@ -62,7 +65,8 @@ def repressed_mean(eq: Any, derived: Derived) -> Any:
     return same(eq, derived.moment_equation(1, (0, 1)))
 
 
-@add("29", "symm", [Eq(r1, r2), Eq(r2, half*(1 - r0)), Eq(bar(0, 1), bar(0, 2)), Eq(bar(1, 1), bar(2, 2)), Eq(bar(2, 1), bar(1, 2))])
+@add("29", "symm", [Eq(r1, r2), Eq(r2, half*(1 - r0)), Eq(bar(0, 1), bar(0, 2)), Eq(bar(1, 1), bar(2, 2)),
+     Eq(bar(2, 1), bar(1, 2))])
 def symmetry(eqs: Any, derived: Derived) -> Any:
     return [derived.symmetric(gap(eq)) for eq in eqs]
 
@@ -86,7 +90,8 @@ def closure(eqs: Any, derived: Derived) -> Any:
 X = bar(0, 1)/r0
 
 
-@add("37", "N11mf", [Eq(bar(1, 1), b/(d + u)*bar(0, 1)**2/r0 + g*r1/(d + u)), Eq(bar(1, 1), b*r0/(d + u)*(X**2 + g/u*X))])
+@add("37", "N11mf", [Eq(bar(1, 1), b/(d + u)*bar(0, 1)**2/r0 + g*r1/(d + u)),
+     Eq(bar(1, 1), b*r0/(d + u)*(X**2 + g/u*X))])
 @add("38", "N12mf", [Eq(bar(2, 1), b*r0/(d + u)*X**2)])
 @add("41", None, [Eq(r0, 1/(1 + 2*b/u*M1/r0))], corrected=[Eq(r0, 1/(1 + 2*b/u*X))],
      remark="The moment in the numerator lacks its bar. Nothing later is affected.")

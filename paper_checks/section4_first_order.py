@@ -8,11 +8,44 @@ from .catalogue import Catalogue
 from .derived import Derived, arbitrary, function_of, on_finite, same, total
 from .proof import gap, meaning, reflected, solved_for
 from .section4_green import ALL, KAPPA, ZETA, X
-from .symbols import M1, M2, N1, N2, Q0, Q1, Eq, I, b, binom, d, delta, everywhere, exp, fact, g, half, m, over_v, p, r, term, v, z1, z2
+from .symbols import (
+    M1,
+    M2,
+    N1,
+    N2,
+    Q0,
+    Q1,
+    Eq,
+    I,
+    b,
+    binom,
+    d,
+    delta,
+    everywhere,
+    exp,
+    fact,
+    g,
+    half,
+    m,
+    over_v,
+    p,
+    r,
+    term,
+    v,
+    z1,
+    z2,
+)
 
 EQUATIONS = Catalogue()
 add = EQUATIONS.add
-P01, P11, P21, P10, f01, f11 = term("P", 0, 1), term("P", 1, 1), term("P", 2, 1), term("P", 1, 0), term("f", 0, 1), term("f", 1, 1)
+P01, P11, P21, P10, f01, f11 = (
+    term("P", 0, 1),
+    term("P", 1, 1),
+    term("P", 2, 1),
+    term("P", 1, 0),
+    term("f", 0, 1),
+    term("f", 1, 1),
+)
 
 # fmt: off
 
@@ -33,7 +66,7 @@ def first_source(eq: Any, derived: Derived) -> Any:
 
 
 def with_symm(written: sp.Expr) -> sp.Expr:
-    """The paper's "+ symm": the same with the two species exchanged. Its own wording is checked among the inline definitions."""
+    """The paper's "+ symm": the same with the two species exchanged. inline.py checks its wording."""
     return written + written.xreplace({N1: N2, N2: N1, M1: M2, M2: M1})
 
 
@@ -68,7 +101,8 @@ def braces(first: sp.Expr, second: sp.Expr) -> sp.Expr:
     """What equations 98 and 101 share."""
     return 1/(d + b)/fact(second)*(g/(d + b))**second*sp.Sum(
         (g/(d + b))**(first - m)*(g/d)**m/(fact(first - m)*fact(m))
-        * (g/(d + b)*I(KAPPA + m, second + first - m + 2, Y) + m*I(KAPPA + m, second + first - m + 1, Y)), (m, 0, first))
+        * (g/(d + b)*I(KAPPA + m, second + first - m + 2, Y) + m*I(KAPPA + m, second + first - m + 1, Y)), (m, 0,
+            first))
 
 
 FINITE = half*exp(g*(b - d)/(d + b)**2 - g/d)/(g/d)*braces(N1, N2)
@@ -86,7 +120,8 @@ def source_on_axis(eq: Any, derived: Derived) -> Any:
 
 @add("101", "P11res", Eq(P11(N1, N2), b/(2*g)*exp(g*(b - d)/(d + b)**2 - 2*g/d)*everywhere(
      (M1 + 1)*(braces(M1 + 1, M2) + braces(M2, M1 + 1))*binom(M2, N2)
-     * sp.Sum((g/d)**r/fact(r)*binom(M1, N1 - r)*I(N1 + N2 - r, M1 + M2 - N1 - N2 + 2*r + 1, g/d), (r, 0, N1)), M1, M2)))
+     * sp.Sum((g/d)**r/fact(r)*binom(M1, N1 - r)*I(N1 + N2 - r, M1 + M2 - N1 - N2 + 2*r + 1, g/d), (r, 0, N1)), M1,
+     M2)))
 def off_axis(eq: Any, derived: Derived) -> Any:
     return same(reflected(eq, m), derived.first_order.formula("S1", written_out=True))
 

@@ -10,8 +10,40 @@ from .derived import Derived, arbitrary, function_of, on_finite, same, total
 from .proof import gap, meaning, solved_for
 from .section4_series import generating, k0, k1, transform
 from .symbols import (
-    K0, K1, M1, M2, N1, N2, P1, Q0, Q1, A, B, D, Eq, H, I, applied, b, binom, d, delta, everywhere, exp, fact, g, h,
-    over_v, p, q, r, s, term, v, z1, z2,
+    K0,
+    K1,
+    M1,
+    M2,
+    N1,
+    N2,
+    P1,
+    Q0,
+    Q1,
+    A,
+    B,
+    D,
+    Eq,
+    H,
+    I,
+    applied,
+    b,
+    binom,
+    d,
+    delta,
+    everywhere,
+    exp,
+    fact,
+    g,
+    h,
+    over_v,
+    p,
+    q,
+    r,
+    s,
+    term,
+    v,
+    z1,
+    z2,
 )  # fmt: skip
 
 EQUATIONS = Catalogue()
@@ -125,7 +157,8 @@ alpha, beta, x = sp.symbols("alpha beta x", positive=True)
 
 
 @add("76", "Idef", [Eq(I(alpha, beta, x), over_v(v**(alpha - 1)*(1 - v)**(beta - 1)*exp(x*v))),
-                    Eq(I(alpha, beta, x), sp.gamma(alpha)*sp.gamma(beta)/sp.gamma(alpha + beta)*sp.hyper([alpha], [alpha + beta], x))])
+                    Eq(I(alpha, beta, x), sp.gamma(alpha)*sp.gamma(beta)/sp.gamma(alpha + beta)*sp.hyper([alpha],
+                        [alpha + beta], x))])
 def integral(eqs: Any, derived: Derived) -> Any:
     """Quadrature and the printed Kummer form, each against the program's I."""
     points = [(mpmath.mpf(5)/4, 3, -7), (2, mpmath.mpf(9)/2, 10), (7, 2, mpmath.mpf(1)/2)]
@@ -146,7 +179,8 @@ def general_source(eq: Any, derived: Derived) -> Any:
 @add("79", "hcon", Eq(everywhere(h(N1, N2)), sp.S.Zero))
 def solvability(eq: Any, derived: Derived) -> Any:
     source = arbitrary("h")
-    return on_finite(gap(eq), {h: source}) - meaning(gap(derived.state(1).solvability), {H: function_of(total(source), z1, z2)})
+    return on_finite(gap(eq), {h: source}) - meaning(gap(derived.state(1).solvability),
+        {H: function_of(total(source), z1, z2)})
 
 
 add("80", None, generating(k1, P1(N1, N2)), used_by="82")(transform(k1, P1(N1, N2), 1))
@@ -177,7 +211,8 @@ def exact_form1(eq: Any, derived: Derived) -> Any:
     return solved.along(gap(eq)).xreplace(constants(derived, 1)) - gap(solved.exact_form)
 
 
-@add("89", None, Eq(k1, K1(1, 1)*exp((z1 - 1)*g/d) + 1/d*over_v(exp((z1 - 1)*g/d*(1 - v))/v*H(1 + (z1 - 1)*v, 1 + (z2 - 1)*v))))
+@add("89", None, Eq(k1, K1(1, 1)*exp((z1 - 1)*g/d)
+     + 1/d*over_v(exp((z1 - 1)*g/d*(1 - v))/v*H(1 + (z1 - 1)*v, 1 + (z2 - 1)*v))))
 def solution1(eq: Any, derived: Derived) -> Any:
     return same(eq, derived.state(1).solution)
 
@@ -193,7 +228,8 @@ def general_solution(derived: Derived) -> sp.Expr:
 
 
 @add("90", "P1h", Eq(P1(N1, N2), K1(1, 1)*exp(-g/d)*(g/d)**N1/fact(N1)*delta(N2, 0) + exp(-g/d)*everywhere(
-     h(p, q)/d*binom(q, N2)*sp.Sum((g/d)**r/fact(r)*binom(p, N1 - r)*I(N1 + N2 - r, p + q - N1 - N2 + 2*r + 1, g/d), (r, 0, N1)), p, q)))
+     h(p, q)/d*binom(q, N2)*sp.Sum((g/d)**r/fact(r)*binom(p, N1 - r)*I(N1 + N2 - r, p + q - N1 - N2 + 2*r + 1, g/d),
+     (r, 0, N1)), p, q)))
 def coefficients1(eq: Any, derived: Derived) -> Any:
     return solved_for(eq, P1(N1, N2)) - general_solution(derived)
 

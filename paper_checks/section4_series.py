@@ -9,7 +9,32 @@ from .catalogue import Catalogue, Check
 from .derived import Derived, arbitrary, function_of, on_finite, same, total
 from .proof import gap, meaning, solved_for, summed_to
 from .section2 import E_COLI, decay, reference_rates
-from .symbols import K0, K1, K2, N1, N2, P0, P1, P2, D, Eq, applied, b, d, delta, everywhere, exp, fact, g, half, n, term, u, z1, z2
+from .symbols import (
+    K0,
+    K1,
+    K2,
+    N1,
+    N2,
+    P0,
+    P1,
+    P2,
+    D,
+    Eq,
+    applied,
+    b,
+    d,
+    delta,
+    everywhere,
+    exp,
+    fact,
+    g,
+    half,
+    n,
+    term,
+    u,
+    z1,
+    z2,
+)
 
 EQUATIONS = Catalogue()
 add = EQUATIONS.add
@@ -26,7 +51,8 @@ def transform(named: sp.Expr, of: sp.Expr, state: int) -> Check:
         moved = function_of(derived.operator(state, sp.Function("f")))
         image = on_finite(summed, {of.func: lambda i, j, *_: meaning(moved(i, j), {sp.Function("f"): law})})
         value = on_finite(summed, {of.func: law})
-        return [image - derived.state(state).operator(value), value.xreplace({z1: 1, z2: 1}) - total(law, lambda i, j: 1)]
+        return [image - derived.state(state).operator(value),
+            value.xreplace({z1: 1, z2: 1}) - total(law, lambda i, j: 1)]
 
     return check
 
@@ -41,7 +67,8 @@ def generating_functions(eqs: Any, derived: Derived) -> Any:
         yield transform(K, LAWS[state](N1, N2), state)(eq, derived)
 
 
-@add("45", "K0ss", Eq(g*(z1 + z2 - 2)*k0 + (d - (d + b)*z1)*D(k0, z1) + (d - (d + b)*z2)*D(k0, z2) + u*z1*k1 + u*z2*k2, ZERO))
+@add("45", "K0ss", Eq(g*(z1 + z2 - 2)*k0 + (d - (d + b)*z1)*D(k0, z1) + (d - (d + b)*z2)*D(k0, z2) + u*z1*k1
+     + u*z2*k2, ZERO))
 def pde0(eq: Any, derived: Derived) -> Any:
     return same(eq, derived.pdes[0])
 
@@ -66,7 +93,8 @@ def power_of_u(derived: Derived, state: int, expansions: list[sp.Expr], power: i
 ORDERS = [sp.Function(f"P_{S}^(n)") for S in range(3)]
 
 
-@add("48", "Ppert", [Eq(LAWS[S](N1, N2), sp.Sum(u**n*ORDERS[S](n, N1, N2), (n, 0, sp.oo))) for S in range(3)], used_by="57")
+@add("48", "Ppert", [Eq(LAWS[S](N1, N2), sp.Sum(u**n*ORDERS[S](n, N1, N2), (n, 0, sp.oo))) for S in range(3)],
+     used_by="57")
 def power_series(eqs: Any, derived: Derived) -> Any:
     named = {ORDERS[S]: lambda order, *counts, S=S: term("P", S, order)(*counts) for S in range(3)}
     sums = [meaning(summed_to(solved_for(eq, law(N1, N2)), 2), named) for eq, law in zip(eqs, LAWS, strict=True)]
@@ -128,7 +156,8 @@ def order_by_order(eqs: Any, derived: Derived) -> Any:
         yield gap(eq).xreplace(parts) - power_of_u(derived, S, expansions, 1)
 
 
-@add("58", "LP0", Eq(LP[0], g*(P0n(N1 - 1, N2) + P0n(N1, N2 - 1) - 2*P0n(N1, N2)) + decay(P0n) - b*(N1 + N2)*P0n(N1, N2)), used_by="57")
+@add("58", "LP0", Eq(LP[0], g*(P0n(N1 - 1, N2) + P0n(N1, N2 - 1) - 2*P0n(N1, N2)) + decay(P0n)
+     - b*(N1 + N2)*P0n(N1, N2)), used_by="57")
 def operator0(eq: Any, derived: Derived) -> Any:
     return solved_for(eq, LP[0]) - derived.operator(0, P0n)
 

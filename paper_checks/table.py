@@ -39,13 +39,37 @@ def cells(result: Any) -> list[float]:
 def check_table(model: Model) -> Iterator[Finding]:
     for column, rates in RATE_SETS.items():
         changed = model.with_rates(**rates)
-        for name, text, value in zip(QUANTITIES, MEAN_FIELD[column], cells(stationary_moments(changed, 1)), strict=True):
+        for name, text, value in zip(
+            QUANTITIES, MEAN_FIELD[column], cells(stationary_moments(changed, 1)), strict=True
+        ):
             holds = Decimal(value).quantize(Decimal(text)) == Decimal(text)
-            numbers = {"rates": column, "quantity": name, "kind": "mean-field", "printed": float(text), "computed": value}
+            numbers = {
+                "rates": column,
+                "quantity": name,
+                "kind": "mean-field",
+                "printed": float(text),
+                "computed": value,
+            }
             yield Finding(f"{column}: mean-field {name}", text, holds, True, f"computed {value:.8g}", numbers)
-        for name, (printed, error), value in zip(QUANTITIES, SIMULATED[column], cells(stationary(changed)), strict=True):
+        for name, (printed, error), value in zip(
+            QUANTITIES, SIMULATED[column], cells(stationary(changed)), strict=True
+        ):
             z = (printed - value) / error
-            numbers = {"rates": column, "quantity": name, "kind": "simulation", "printed": printed, "computed": value, "z": z}
+            numbers = {
+                "rates": column,
+                "quantity": name,
+                "kind": "simulation",
+                "printed": printed,
+                "computed": value,
+                "z": z,
+            }
             evidence = f"exact {value:.7g}; the printed value is {z:+.1f} quoted errors away"
             expected = (column, name) not in _ERRATA
-            yield Finding(f"{column}: simulated {name}", f"{printed:g} +/- {error:g}", abs(z) < _MOST_ERRORS, expected, evidence, numbers)
+            yield Finding(
+                f"{column}: simulated {name}",
+                f"{printed:g} +/- {error:g}",
+                abs(z) < _MOST_ERRORS,
+                expected,
+                evidence,
+                numbers,
+            )

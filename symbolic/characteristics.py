@@ -209,8 +209,7 @@ def solve_state(part: Generator, state: str) -> Characteristics:
     slopes = drift.jacobian(z).applyfunc(sp.factor)
     if sp.cancel(slopes.det()) == 0:
         raise OutOfReach(
-            f"in state {state} some species is never removed, so the characteristics "
-            f"reach no fixed point; {_INSTEAD}"
+            f"in state {state} some species is never removed, so the characteristics reach no fixed point; {_INSTEAD}"
         )
     fixed = tuple(slopes.LUsolve(-at(drift, z, [0] * len(z))).applyfunc(sp.factor))
     rate = -slopes[0, 0]

@@ -139,7 +139,9 @@ class FastLimit:
         species, reactions = self.model.species, []
         for jump, rate in self.rates.items():
             sides = [{name: max(0, sign * step) for name, step in zip(species, jump, strict=True)} for sign in (-1, 1)]
-            reactions.append(Reaction(sides[0], sides[1], at(self.in_rates(rate), self.names.counts, self.model.counts)))
+            reactions.append(
+                Reaction(sides[0], sides[1], at(self.in_rates(rate), self.names.counts, self.model.counts))
+            )
         start = minus(self.model.initial_counts, tuple(-n for n in self.held[self.model.initial_state]))
         return Model(reactions, self.model.rates, dict(zip(species, start, strict=True)), self.model.name)
 

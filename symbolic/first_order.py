@@ -38,7 +38,9 @@ class FirstOrder:
                 indices = {p: sp.Symbol(p.name.replace("p", "m"), **p.assumptions0) for p in self._indices(other)}
                 body = self.formula(other).rhs.xreplace(indices)
                 source = source.replace(names.function("P", other, 1), sp.Lambda(names.counts, body))
-        term = (green.formula.rhs if written_out and green.is_finite_sum else green.symbol) * at(source, names.counts, names.sources)
+        term = (green.formula.rhs if written_out and green.is_finite_sum else green.symbol) * at(
+            source, names.counts, names.sources
+        )
         limits = [(count, 0, sp.oo) for count in reversed(names.sources)]
         return equation(names.P(state, 1), sp.Sum(term, *limits))
 
@@ -82,9 +84,7 @@ def first_order(model: Model, parameter: str = "u") -> FirstOrder:
         source = plan.lattice_source(state, 1, 0)
         for other in model.states:
             # A source on the null vector's support stays there, so the state's own order 0 drops out.
-            stays = other == state and not any(
-                t.before == t.after == state for t in plan.perturbation.transitions
-            )
+            stays = other == state and not any(t.before == t.after == state for t in plan.perturbation.transitions)
             for n in (0, 1):
                 if series.term(other, n) == 0 or (n == 0 and stays):
                     source = source.replace(names.function("P", other, n), lambda *_: sp.S.Zero)

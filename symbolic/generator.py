@@ -138,9 +138,7 @@ def generator(model: Model, transitions: Sequence[Transition] | None = None) -> 
     """The model's generator, or that of some of its transitions."""
     names = notation(model)
     chosen = model.transitions if transitions is None else transitions
-    return Generator(
-        names, tuple(replace(t, propensity=at(t.propensity, model.counts, names.counts)) for t in chosen)
-    )
+    return Generator(names, tuple(replace(t, propensity=at(t.propensity, model.counts, names.counts)) for t in chosen))
 
 
 def split_transitions(model: Model, parameter: str) -> tuple[tuple[Transition, ...], tuple[Transition, ...]]:

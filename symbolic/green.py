@@ -68,7 +68,7 @@ def coefficient_of_inverse(
         else:
             limits.append((p, sp.Max(0, count - power) if mean == 0 else sp.S.Zero, count))
         rest = count - p
-        common *= (slope ** p / sp.factorial(p) if p != 0 else 1) * pace**rest
+        common *= (slope**p / sp.factorial(p) if p != 0 else 1) * pace**rest
         if mean == 0:
             choices.append([sp.binomial(power, rest) * start ** (power - rest)])
         else:

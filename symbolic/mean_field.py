@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ..models import Model, OutOfReach
-from .closures import close
 from .binding import binding_ratios, bound_molecules
+from .closures import close
 from .moments import moment_hierarchy
 from .notation import equation
 
@@ -89,11 +89,16 @@ def mean_field(model: Model) -> MeanField:
     used = set().union(*(value.free_symbols for value in closed.replacements.values()))
     means = [key for key in hierarchy.rows if any(key[1]) and hierarchy.symbol(*key) in used]
     if len(means) != 1:
-        need = f"involves {len(means)} conditional means" if means else "is not needed: the equations close by themselves"
+        need = (
+            f"involves {len(means)} conditional means" if means else "is not needed: the equations close by themselves"
+        )
         raise OutOfReach(f"the mean-field closure {need}; moments solves them")
     mean, weight = hierarchy.symbol(*means[0]), hierarchy.symbol(means[0][0], (0,) * size)
     # The closure is homogeneous, so at fixed x the equations are linear.
-    rows = {key: sp.expand(e.rhs.xreplace({mean: x * weight})) for key, e in zip(hierarchy.rows, closed.equations, strict=True)}
+    rows = {
+        key: sp.expand(e.rhs.xreplace({mean: x * weight}))
+        for key, e in zip(hierarchy.rows, closed.equations, strict=True)
+    }
     others = [key for key in rows if hierarchy.symbol(*key) not in (mean, weight)]
     unknowns = [hierarchy.symbol(*key) for key in others]
     solutions = sp.linsolve([rows[key] for key in others], unknowns) if others else [()]

@@ -122,12 +122,28 @@ def _add_transition(rows: dict[Key, Any], t: Transition, model: Model, order: in
     pieces = [(law, *part.as_coeff_Mul()) for law, c in law_terms for part in sp.Add.make_args(sp.expand(c))]
     for (law, number, rate), powers in product(pieces, exponents(size, order)):
         scale = int(number) if number.is_Integer else number
-        for state, sign, jump, bursts in ((t.after, scale, t.jump, means), (t.before, -scale, [0] * size, [None] * size)):
+        for state, sign, jump, bursts in (
+            (t.after, scale, t.jump, means),
+            (t.before, -scale, [0] * size, [None] * size),
+        ):
             row = rows[state, powers]
             for pick in product(*map(_axis, powers, jump, bursts, law, [basis] * size)):
                 target, weights = zip(*pick, strict=True)
                 entry = row.setdefault((t.before, target), {})
                 entry[rate] = entry.get(rate, 0) + sign * prod(weights)
+
+
+@cache
+def _around_a_moment(coefficient: sp.Expr) -> tuple[tuple[sp.Expr, ...], tuple[sp.Expr, ...]]:
+    example = moment_symbol(0, (0,))
+    factors = sp.Mul.make_args(coefficient * example)
+    return factors[: factors.index(example)], factors[factors.index(example) + 1 :]
+
+
+def _times(coefficient: sp.Expr, moment: sp.Symbol) -> sp.Expr:
+    """coefficient * moment. Every moment sorts alike among the rates, so SymPy need order the factors only once."""
+    before, after = _around_a_moment(coefficient)
+    return sp.Mul(*before, moment, *after, evaluate=False) if before or after else moment
 
 
 @dataclass(frozen=True)
@@ -149,7 +165,7 @@ class Hierarchy:
         return moment_symbol(self.model.state_index(state), tuple(powers), self.basis)
 
     def right_side(self, key: Key) -> sp.Expr:
-        return sp.Add(*(coefficient * self.symbol(*other) for other, coefficient in self.rows[key].items()))
+        return sp.Add(*(_times(coefficient, self.symbol(*other)) for other, coefficient in self.rows[key].items()))
 
     @property
     def equations(self) -> list[sp.Eq]:
@@ -282,7 +298,9 @@ def moment_hierarchy(model: Model, order: int, basis: str = "raw") -> Hierarchy:
 
     @cache
     def coefficient(entry: tuple[tuple[sp.Expr, Any], ...]) -> sp.Expr:
-        return sp.Add(*(rate * weight for rate, weight in entry))
+        return sp.Add(*(rate * weight for rate, weight in entry if weight))
 
     summed = {key: {k: coefficient(tuple(entry.items())) for k, entry in row.items()} for key, row in rows.items()}
-    return Hierarchy(model, order, basis, {key: {k: c for k, c in row.items() if c != 0} for key, row in summed.items()})
+    return Hierarchy(
+        model, order, basis, {key: {k: c for k, c in row.items() if c is not sp.S.Zero} for key, row in summed.items()}
+    )

@@ -5,17 +5,21 @@ state leaves a weight c(n) free. Normalisation fixes one combination of the weig
 order n + 1 fixes the others.
 """
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..models import Model, OutOfReach
 from ..models.errors import MAX_SERIES_ORDER, require_within
+from ..models.reaction import Transition
 from .characteristics import Characteristics, solve_state
 from .explicit import Expander, NestedIntegral
-from .generator import Generator, split
+from .generator import Generator, split, split_transitions
 from .notation import Notation, at, equation
 from .symmetry import Symmetry, representatives
 
@@ -107,25 +111,37 @@ class Scheme:
         return definitions, flux
 
 
-def _solving_order(unperturbed: Generator, parameter: str) -> list[str]:
-    states, moves = unperturbed.names.states, unperturbed.only(lambda t: t.switches).transitions
-    sorter = TopologicalSorter({state: [t.before for t in moves if t.after == state] for state in states})
+def _in_turn(states: Sequence[str], transitions: Sequence[Transition]) -> list[str]:
+    feeders = {state: [t.before for t in transitions if t.switches and t.after == state] for state in states}
+    return list(TopologicalSorter(feeders).static_order())
+
+
+def _opening_rates(model: Model) -> Iterator[str]:
+    """The rates at whose zero the states could be solved in turn."""
+    for name in model.rates:
+        with suppress(CycleError, OutOfReach):
+            _in_turn(model.states, split_transitions(model, name)[0])
+            yield name
+
+
+def _solving_order(model: Model, unperturbed: Generator, parameter: str) -> list[str]:
     try:
-        return list(sorter.static_order())
+        return _in_turn(model.states, unperturbed.transitions)
     except CycleError as error:
         cycle = error.args[1]
-        closing = max((t for t in moves if (t.before, t.after) in zip(cycle, cycle[1:], strict=False)), key=lambda t: states.index(t.before))
-        raise OutOfReach(
-            f"at {parameter} = 0 reaction '{closing.reaction}' still closes the cycle {' -> '.join(cycle)}, so the "
-            "states cannot be solved in turn; expand in a rate that opens the cycle, or use series for the numbers"
-        ) from None
+    links = [t for t in unperturbed.transitions if (t.before, t.after) in pairwise(cycle)]
+    closing, others = max(links, key=lambda t: model.states.index(t.before)), " or ".join(_opening_rates(model))
+    raise OutOfReach(
+        f"at {parameter} = 0 reaction '{closing.reaction}' still closes the cycle {' -> '.join(cycle)}, so the states "
+        f"cannot be solved in turn; {f'expand in {others} instead, or ' if others else ''}use series for the numbers"
+    )
 
 
 def scheme(model: Model, parameter: str = "u") -> Scheme:
     unperturbed, perturbation = split(model, parameter)
     images = representatives(model)
     # The last member of a class comes after the last member of every class that feeds it.
-    classes = [images[state][0] for state in _solving_order(unperturbed, parameter)]
+    classes = [images[state][0] for state in _solving_order(model, unperturbed, parameter)]
     ordered = reversed(dict.fromkeys(reversed(classes)))
     solved = {state: solve_state(unperturbed, state) for state in ordered}
     return Scheme(model, parameter, unperturbed, perturbation, solved, images)

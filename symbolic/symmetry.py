@@ -48,7 +48,9 @@ def conservation_laws(model: Model) -> list[sp.Matrix]:
     return sp.Matrix(len(changes), width, [x for change in sorted(changes) for x in change]).nullspace()
 
 
-def _edges(model: Model, relabel: Symmetry, values: dict[sp.Symbol, sp.Expr]) -> dict[tuple[int, int], dict[Any, sp.Expr]]:
+def _edges(
+    model: Model, relabel: Symmetry, values: dict[sp.Symbol, sp.Expr]
+) -> dict[tuple[int, int], dict[Any, sp.Expr]]:
     edges: dict[tuple[int, int], dict[Any, sp.Expr]] = {}
     for t in model.transitions:
         edge = edges.setdefault((model.states.index(t.before), model.states.index(t.after)), {})

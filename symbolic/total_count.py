@@ -37,9 +37,7 @@ def _lumped(model: Model, laws: dict[Transition, sp.Expr]) -> tuple[list[tuple[s
     for state in names.states:
         for (target, step, burst), rate in _moves(model, state, group, laws).items():
             law = sp.expand(at(rate, [first], [names.counts[0] - sum(others)]))
-            example = next(
-                t for t in laws if (t.before, group[t.after], sum(t.jump)) == (state, target, step)
-            )
+            example = next(t for t in laws if (t.before, group[t.after], sum(t.jump)) == (state, target, step))
             if law.has(*others):
                 raise OutOfReach(
                     f"through reaction '{example.reaction}' the total count depends on how it is shared "

@@ -26,8 +26,17 @@ def test_json_keys(capsys):
     times = run_json(capsys, "switching", "--start", "S1,X1=10,X2=0", "--until", "X2 - X1 >= 10")
     assert (times["relaxation_rate"], times["first_passage_time"]) == pytest.approx((4.78298750809e-5, 41039.6956))
     checked = run_json(capsys, "verify", "Q0", "a.4")
-    assert [(e["number"], e["label"], e["status"]) for e in checked["equations"]] == [("75", "Q0", "proved"), ("A.4", None, "erratum")]
-    assert {m["name"] for m in run_json(capsys, "models")["models"]} == {"exclusive", "general", "telegraph", "self-repressor", "bursty"}
+    assert [(e["number"], e["label"], e["status"]) for e in checked["equations"]] == [
+        ("75", "Q0", "proved"),
+        ("A.4", None, "erratum"),
+    ]
+    assert {m["name"] for m in run_json(capsys, "models")["models"]} == {
+        "exclusive",
+        "general",
+        "telegraph",
+        "self-repressor",
+        "bursty",
+    }
 
 
 def test_with_digits_numbers_are_decimal_strings(capsys):
@@ -85,7 +94,7 @@ def test_the_verification_report_compiles(tex, capsys, tmp_path):
 
 
 def test_help_imports_nothing_heavy(tmp_path):
-    script = "import sys; from geneswitch.cli import main; main([]); sys.exit('sympy' in sys.modules or 'numpy' in sys.modules)"
+    script = "import sys; from geneswitch.cli import main; main([]); sys.exit(len({'sympy', 'numpy'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True).returncode == 0
 
 
@@ -111,7 +120,10 @@ def test_doctests():
 def test_the_examples_in_the_docs_run(tex, capsys, tmp_path, monkeypatch, page):
     """Lines after `$ geneswitch` are run, and what follows each must be in its output; so are Python blocks."""
     monkeypatch.chdir(tmp_path)
-    blocks, namespace = re.findall(r"```(antimony|console|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL), {}
+    blocks, namespace = (
+        re.findall(r"```(antimony|console|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL),
+        {},
+    )
     assert blocks
     for kind, text in blocks:
         if kind == "antimony":

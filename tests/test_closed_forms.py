@@ -67,6 +67,8 @@ def test_the_fast_limit(model):
 def test_the_product_law_and_its_peaks(k, peaks):
     model = SWITCH.with_rates(u=1, b=k)
     derived, law = symbolic.fast_limit(model), fast_switching(model)
-    ratio = derived.in_rates(derived.product_law.rhs / derived.P.func(0, 0)).subs(zip(derived.names.counts, (7, 3), strict=True))
+    ratio = derived.in_rates(derived.product_law.rhs / derived.P.func(0, 0)).subs(
+        zip(derived.names.counts, (7, 3), strict=True)
+    )
     assert law.marginal()[7, 3] / law.marginal()[0, 0] == pytest.approx(evaluate(model, ratio), rel=1e-10)
     assert len(law.peaks()) == peaks == (1 if model.evaluate(derived.in_rates(derived.peak_condition)) else 2)

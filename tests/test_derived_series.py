@@ -4,7 +4,7 @@ import sympy as sp
 from support import competitors, plain_stationary, random_switch, unequal
 
 from geneswitch import symbolic
-from geneswitch.models import OutOfReach, from_text, load
+from geneswitch.models import Model, OutOfReach, Reaction, from_text, load
 from geneswitch.numeric import by_quadrature, evaluate, relaxation_rate, series
 from geneswitch.symbolic.notation import notation, v
 
@@ -17,7 +17,10 @@ def test_the_pdes_hold_for_a_plain_solve(seed):
     model = random_switch(seed)
     names, law = notation(model), plain_stationary(model, 20)
     point = dict(zip(names.z, (sp.Rational(3, 10), sp.Rational(4, 5)), strict=False))
-    polynomials = {names.K(s): sp.Poly.from_dict(dict(np.ndenumerate(law[i])), *names.z).as_expr() for i, s in enumerate(model.states)}
+    polynomials = {
+        names.K(s): sp.Poly.from_dict(dict(np.ndenumerate(law[i])), *names.z).as_expr()
+        for i, s in enumerate(model.states)
+    }
     for equation in symbolic.generating_equations(model).values():
         assert abs(model.evaluate(equation.lhs).xreplace(polynomials).doit().xreplace(point)) < 1e-12
 
@@ -34,7 +37,10 @@ def test_the_integral_solutions_solve_their_pdes(state):
 
 def test_explicit_integrals_of_orders_one_and_two_meet_the_reference():
     derived = symbolic.perturbation_series(SWITCH, 2)
-    for n, (weight, mean) in {1: (0.99373143987876196522, 8.8215741341132788309), 2: (-2.0536976531698236193, 689.10360106692920006)}.items():
+    for n, (weight, mean) in {
+        1: (0.99373143987876196522, 8.8215741341132788309),
+        2: (-2.0536976531698236193, 689.10360106692920006),
+    }.items():
         assert by_quadrature(derived, "S0", n) == pytest.approx(weight, rel=1e-10)
         assert by_quadrature(derived, "S1", n, derivative="X2") == pytest.approx(mean, rel=1e-10)
     assert len(derived.explicit("S1", 2).variables) == 4
@@ -63,7 +69,18 @@ def test_the_chain_agrees_with_the_lattice(model, parameter, order):
     for state in model.states:
         assert by_quadrature(derived, state, order) == pytest.approx(term.probability[state], abs=1e-8 * scale)
         mean = term.partial_mean[state][model.species[-1]]
-        assert by_quadrature(derived, state, order, derivative=model.species[-1]) == pytest.approx(mean, rel=1e-8, abs=1e-8 * scale)
+        assert by_quadrature(derived, state, order, derivative=model.species[-1]) == pytest.approx(
+            mean, rel=1e-8, abs=1e-8 * scale
+        )
+
+
+def test_a_bound_protein_that_decays_is_expanded_in_the_binding_rate():
+    decays = [Reaction(bound, "S0", f"d*{bound}") for bound in ("S1", "S2")]
+    model = Model([*SWITCH.reactions, *decays], {**SWITCH.rates, "g": "0.01"}, SWITCH.initial)
+    with pytest.raises(OutOfReach, match="expand in b instead"):
+        symbolic.perturbation_series(model, 1)
+    derived = symbolic.perturbation_series(model, 2, "b")
+    assert by_quadrature(derived, "S1", 2) == pytest.approx(series(model, 2, "b").terms[2].probability["S1"], rel=1e-8)
 
 
 def test_degenerate_weights_follow_from_solvability():

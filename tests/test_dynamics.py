@@ -18,7 +18,9 @@ def test_reference_values():
 
 
 def test_very_rare_switching():
-    assert relaxation_rate(SWITCH.with_rates(u="1e-20")).value == pytest.approx(0.00973449766889625e-20, rel=1e-11, abs=0)
+    assert relaxation_rate(SWITCH.with_rates(u="1e-20")).value == pytest.approx(
+        0.00973449766889625e-20, rel=1e-11, abs=0
+    )
     # With both rates tiny, each unbinding leads to either state with equal chance.
     rare = SWITCH.with_rates(u="5e-18", b="1e-16")
     assert relaxation_rate(rare).value == pytest.approx(5e-18, rel=1e-9, abs=0)
@@ -48,7 +50,13 @@ def test_passage_times_that_are_known():
 
 @pytest.mark.parametrize(
     ("until", "start", "cause"),
-    [("X3 > 1", None, "did you mean"), ("X1 + 1", None, "not a condition"), ("X1 > 1", "S7", "unknown state"), ("X1 > 1", "X1=-2", "whole number"), ("X1 < 0", None, "not met")],
+    [
+        ("X3 > 1", None, "did you mean"),
+        ("X1 + 1", None, "not a condition"),
+        ("X1 > 1", "S7", "unknown state"),
+        ("X1 > 1", "X1=-2", "whole number"),
+        ("X1 < 0", None, "not met"),
+    ],
 )
 def test_bad_passages(until, start, cause):
     with pytest.raises(InputError, match=cause):
@@ -80,7 +88,10 @@ def test_simulation_to_a_time():
 @pytest.mark.parametrize("level", ["l2v4", "l3v1"])
 def test_the_sbml_stochastic_suite(capsys, shared, case, level):
     folder = shared / "sbml-stochastic" / case
-    path, published = folder / f"{case}-sbml-{level}.xml", np.genfromtxt(folder / f"{case}-results.csv", delimiter=",", names=True)
+    path, published = (
+        folder / f"{case}-sbml-{level}.xml",
+        np.genfromtxt(folder / f"{case}-results.csv", delimiter=",", names=True),
+    )
     if case in ("00029", "00033"):
         code, _, err = run(capsys, "moments", path, "--order", 2, "--times", "0:50:1")
         assert code == 2 and "event reset" in err

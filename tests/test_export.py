@@ -42,13 +42,23 @@ def assert_runs(path):
     stored = nbformat.read(path, 4)
     nbformat.validate(stored)
     ran = NotebookClient(nbformat.read(path, 4), timeout=200).execute()
-    shown = [[out["data"]["text/latex"] for cell in book.cells for out in cell.get("outputs", [])] for book in (stored, ran)]
+    shown = [
+        [out["data"]["text/latex"] for cell in book.cells for out in cell.get("outputs", [])] for book in (stored, ran)
+    ]
     assert shown[0] == shown[1] != []
 
 
 @pytest.mark.parametrize(
     ("model", "order"),
-    [(load("exclusive"), 3), (unequal(), 1), (load("general"), 1), (load("bursty"), 2), (competitors(3), 1), (AWKWARD, 2), (HILL, 1)],
+    [
+        (load("exclusive"), 3),
+        (unequal(), 1),
+        (load("general"), 1),
+        (load("bursty"), 2),
+        (competitors(3), 1),
+        (AWKWARD, 2),
+        (HILL, 1),
+    ],
     ids=["exclusive", "unequal", "general", "bursty", "three", "awkward", "hill"],
 )
 def test_articles_compile_with_nothing_in_the_margin(tex, tmp_path, model, order):
@@ -63,7 +73,9 @@ def test_results_paste_into_a_plain_article(tex, tmp_path):
     results = [latex(load("exclusive"), name, 1) for name in ("master", "Q0", "first-order-S0")]
     assert r"\kappa_{0} =" in results[1]
     source = tmp_path / "mine.tex"
-    source.write_text("\n".join([r"\documentclass{article}\usepackage{amsmath}\begin{document}", *results, r"\end{document}"]))
+    source.write_text(
+        "\n".join([r"\documentclass{article}\usepackage{amsmath}\begin{document}", *results, r"\end{document}"])
+    )
     assert compile_pdf(source).exists()
 
 
@@ -74,7 +86,9 @@ def test_without_tex_the_source_is_written_and_the_advice_given(capsys, tmp_path
 
 
 def test_what_is_out_of_reach_is_named_and_the_rest_written():
-    book = derive(from_text("S0 -> S0 + X; S0\nX -> ; X\nS0 + 2 X -> S1; S0*X*(X-1)\nS1 -> S0 + 2 X; u*S1\nS0 = 1; u = 1"))
+    book = derive(
+        from_text("S0 -> S0 + X; S0\nX -> ; X\nS0 + 2 X -> S1; S0*X*(X-1)\nS1 -> S0 + 2 X; u*S1\nS0 = 1; u = 1")
+    )
     assert "S0 + 2 X -> S1" in book.gaps["series"]
     assert {"master", "pde", "moments", "solution-S1"} <= {step.name for step in book.steps}
 
@@ -124,8 +138,16 @@ def test_breaking_lines_keeps_the_value(seed):
         if not depth:
             return sp.Symbol(chooser.choice("abcd")) * chooser.choice([1, -1, -2, sp.Rational(3, 2)])
         parts = [expression(depth - 1) for _ in range(3)]
-        return (sp.Add(*parts) or sp.S.One) if depth % 2 else parts[0] * parts[1] ** chooser.choice([1, 2]) / (parts[2] if chooser.random() < 0.5 else 1)
+        return (
+            (sp.Add(*parts) or sp.S.One)
+            if depth % 2
+            else parts[0] * parts[1] ** chooser.choice([1, 2]) / (parts[2] if chooser.random() < 0.5 else 1)
+        )
 
     original = expression(chooser.choice([3, 4]))
-    typeset = aligned([sp.Eq(sp.Symbol("y"), original, evaluate=False)], chooser.choice([16, 30])).replace("y", "").replace("=", "")
+    typeset = (
+        aligned([sp.Eq(sp.Symbol("y"), original, evaluate=False)], chooser.choice([16, 30]))
+        .replace("y", "")
+        .replace("=", "")
+    )
     assert value_of_latex(typeset, values) == original.subs(values)

@@ -32,7 +32,12 @@ def test_the_defining_equations_hold_to_40_digits(rates, state):
             def q(i, j):
                 return function(i, j, 4, 2) if min(i, j) >= 0 else 0
 
-            terms = [g * q(n1 - 1, n2), free * g * q(n1, n2 - free), d * (n1 + 1) * q(n1 + 1, n2), d * (n2 + 1) * q(n1, n2 + 1)]
+            terms = [
+                g * q(n1 - 1, n2),
+                free * g * q(n1, n2 - free),
+                d * (n1 + 1) * q(n1 + 1, n2),
+                d * (n2 + 1) * q(n1, n2 + 1),
+            ]
             terms += [-(g + free * g + (d + free * b) * (n1 + n2)) * q(n1, n2), int((n1, n2) == (4, 2))]
             assert abs(sum(terms)) <= 1e-40 * max(map(abs, terms))
 
@@ -43,7 +48,14 @@ MATURING = from_text("S0 -> S0 + X; S0\nX -> Y; 3*X\nY -> ; Y\nS0 + Y -> S1; S0*
 
 @pytest.mark.parametrize(
     ("model", "size"),
-    [(random_switch(1), 22), (random_switch(5), 22), (competitors(3), 13), (load("telegraph"), 60), (BATCHES, 40), (MATURING, 20)]
+    [
+        (random_switch(1), 22),
+        (random_switch(5), 22),
+        (competitors(3), 13),
+        (load("telegraph"), 60),
+        (BATCHES, 40),
+        (MATURING, 20),
+    ]
     + [(load("bursty").with_rates(m="0.5"), 110)],
 )
 def test_other_models_against_a_sparse_solve(model, size):

@@ -15,15 +15,23 @@ def test_double_precision_across_the_stated_range():
     large = [*random.uniform(500, 1e3, (2, 200)), random.uniform(-1e3, 1e3, 200)]
     alpha, beta, x = np.hstack([corners, inside, large])
     with mpmath.workdps(40):
-        truth = [mpmath.log(mpmath.beta(a, b) * mpmath.hyp1f1(a, mpmath.mpf(a) + b, y)) for a, b, y in zip(alpha, beta, x, strict=True)]
-        assert max(abs(ours - true) for ours, true in zip(integral_i(alpha, beta, x, log=True), truth, strict=True)) < 1e-11
+        truth = [
+            mpmath.log(mpmath.beta(a, b) * mpmath.hyp1f1(a, mpmath.mpf(a) + b, y))
+            for a, b, y in zip(alpha, beta, x, strict=True)
+        ]
+        assert (
+            max(abs(ours - true) for ours, true in zip(integral_i(alpha, beta, x, log=True), truth, strict=True))
+            < 1e-11
+        )
 
 
 def test_many_digits_agree_with_quadrature_and_leave_the_precision_alone():
     value = integral_i("1.5", "7/3", -20, digits=50)
     assert mpmath.mp.dps == 15
     with mpmath.workdps(60):
-        truth = mpmath.quad(lambda v: mpmath.sqrt(v) * (1 - v) ** (mpmath.mpf(4) / 3) * mpmath.exp(-20 * v), [0, 0.5, 1])
+        truth = mpmath.quad(
+            lambda v: mpmath.sqrt(v) * (1 - v) ** (mpmath.mpf(4) / 3) * mpmath.exp(-20 * v), [0, 0.5, 1]
+        )
         assert abs(value / truth - 1) < 1e-50
         assert abs(integral_i(600, 600, 900, digits=25) / mpmath.mpf("6.122522179409437607e-133") - 1) < 1e-18
 
@@ -42,7 +50,10 @@ def test_a_value_out_of_range_points_to_the_logarithm():
 
 
 @pytest.mark.parametrize("digits", [None, 20])
-@pytest.mark.parametrize(("arguments", "cause"), [((0, 1, 1), "v = 0"), (([1, -1], 1, 1), "v = 0"), ((1, 0, 1), "v = 1"), ((1, 1, np.nan), "finite")])
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [((0, 1, 1), "v = 0"), (([1, -1], 1, 1), "v = 0"), ((1, 0, 1), "v = 1"), ((1, 1, np.nan), "finite")],
+)
 def test_it_says_why_it_does_not_exist(arguments, cause, digits):
     with pytest.raises(InputError, match=cause):
         integral_i(*arguments, digits=digits)

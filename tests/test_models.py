@@ -17,7 +17,9 @@ def schemes(model):
 def test_a_model_is_immutable_and_its_rates_are_exact():
     model = load("exclusive")
     changed = model.with_rates(u=0.1, b="1/3")
-    assert (changed.rates["u"], changed.rates["b"], model.rates["u"]) == tuple(map(sp.Rational, ("1/10", "1/3", "1/200")))
+    assert (changed.rates["u"], changed.rates["b"], model.rates["u"]) == tuple(
+        map(sp.Rational, ("1/10", "1/3", "1/200"))
+    )
     with pytest.raises(AttributeError):
         model.name = "other"
     with pytest.raises(TypeError):
@@ -90,8 +92,17 @@ def test_files_as_people_save_them(tmp_path, encoding, line_end):
         assert load(path) == clean
 
 
+def test_long_decimals_in_a_file_stay_exact(tmp_path):
+    model = from_text("-> X; k\nX -> ; 1234567890123456789*X\nk = 0.12345678901234567890123e-2")
+    assert model.rates["k"] == sp.Rational("0.0012345678901234567890123")
+    assert model.reactions[1].law == 1234567890123456789 * sp.Symbol("X")
+    assert from_text(to_antimony(model)) == from_text(to_sbml(model)) == model
+
+
 def test_pasted_symbols():
-    assert from_text(GENE.replace("X -> ;", "X → ∅;").replace("1e-1", "1e−1").replace(" d*", "\u00a0d*")) == from_text(GENE)
+    assert from_text(GENE.replace("X -> ;", "X → ∅;").replace("1e-1", "1e−1").replace(" d*", "\u00a0d*")) == from_text(
+        GENE
+    )
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,13 @@ def test_the_exact_moments_satisfy_the_open_hierarchy(model, basis):
         assert abs(sum(terms)) <= 1e-9 * sum(map(abs, terms))
 
 
+def test_the_fast_products_are_ordinary_sympy_expressions():
+    for model in (unequal(), load("bursty"), DIMERS):
+        hierarchy = symbolic.moment_hierarchy(model, 3)
+        for key, row in hierarchy.rows.items():
+            assert hierarchy.right_side(key) - sum(c * hierarchy.symbol(*other) for other, c in row.items()) == 0
+
+
 def test_exact_relations_central_moments_and_cumulants():
     law, hierarchy = stationary(SWITCH), symbolic.moment_hierarchy(SWITCH, 4)
     values = {hierarchy.symbol(*key): moment_of(law, *key) for key in hierarchy.rows}
@@ -39,7 +46,9 @@ def test_exact_relations_central_moments_and_cumulants():
         assert abs(sum(terms)) < 1e-12 * sum(map(abs, terms))
     deviation = law.counts[:, 0] - law.mean["X1"]
     assert hierarchy.central_moment((3, 0)).xreplace(values) == pytest.approx(law.values @ deviation**3)
-    assert hierarchy.cumulant((4, 0)).xreplace(values) == pytest.approx(law.values @ deviation**4 - 3 * law.sd["X1"] ** 4)
+    assert hierarchy.cumulant((4, 0)).xreplace(values) == pytest.approx(
+        law.values @ deviation**4 - 3 * law.sd["X1"] ** 4
+    )
 
 
 def m(*powers):
@@ -88,7 +97,9 @@ def test_the_numerical_root_is_the_eliminated_one(rates):
 
 
 def test_higher_orders_approach_the_exact_answer():
-    errors = [abs(stationary_moments(SWITCH, order).partial_mean["S1"]["X2"] / 0.0590916627678 - 1) for order in (1, 2, 4)]
+    errors = [
+        abs(stationary_moments(SWITCH, order).partial_mean["S1"]["X2"] / 0.0590916627678 - 1) for order in (1, 2, 4)
+    ]
     assert errors[0] > 10 and 0.03 > errors[1] > errors[2]
 
 
@@ -134,6 +145,8 @@ def test_time_courses_agree_with_the_distribution():
 
 
 def test_a_closed_course_ends_at_the_stationary_root_or_reports_its_failure():
-    assert moment_course(SWITCH, 1, [1e5]).probability["S0"][0] == pytest.approx(stationary_moments(SWITCH, 1).probability["S0"])
+    assert moment_course(SWITCH, 1, [1e5]).probability["S0"][0] == pytest.approx(
+        stationary_moments(SWITCH, 1).probability["S0"]
+    )
     with pytest.raises(AccuracyError, match="unphysical at t = .*negative"):
         moment_course(SWITCH, 2, [1e5], "normal")

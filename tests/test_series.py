@@ -12,7 +12,12 @@ WEIGHT = {
     1: "0.99373143987876196522", 2: "-2.0536976531698236193", 3: "6.948410997706593431", 10: "-6811219.0603778039425",
     20: "-9.4578619685316137199e16", 30: "-1.5513019120828778609e27", 40: "-2.5500638973085663029e37",
 }  # fmt: skip
-MEAN = {1: "8.8215741341132788309", 2: "689.10360106692920006", 3: "-18795.295207391678907", 10: "-2.1697598432775804706e14"}
+MEAN = {
+    1: "8.8215741341132788309",
+    2: "689.10360106692920006",
+    3: "-18795.295207391678907",
+    10: "-2.1697598432775804706e14",
+}
 
 
 def test_every_reference_coefficient_to_its_digits():
@@ -32,10 +37,14 @@ def test_in_double_precision_the_error_covers_the_true_error():
     assert result.radius == pytest.approx(0.02694, rel=2e-4)
 
 
-@pytest.mark.parametrize("model", [unequal().with_rates(g1="0.01", g2="0.008"), random_switch(1), load("self-repressor")])
+@pytest.mark.parametrize(
+    "model", [unequal().with_rates(g1="0.01", g2="0.008"), random_switch(1), load("self-repressor")]
+)
 def test_the_error_covers_other_models_too(model):
     for rough, fine in zip(series(model, 12).terms, series(model, 12, digits=17).terms, strict=True):
-        assert all(abs(x - fine.summary.values[path]) <= rough.summary.errors[path] for path, x in rough.summary.values.items())
+        assert all(
+            abs(x - fine.summary.values[path]) <= rough.summary.errors[path] for path, x in rough.summary.values.items()
+        )
 
 
 def test_coefficients_of_the_closed_form():
@@ -48,7 +57,8 @@ def test_coefficients_of_the_closed_form():
 
 # Both sites must be empty at once before the pair can change sides, which takes two unbindings.
 DEEP = from_text(
-    "L2 -> L1; u*L2\nL1 -> L2; L1\nL1 -> M; u*L1\nM -> L1; M\nM -> R1; 3*M\nR1 -> M; 2*u*R1\nR1 -> R2; R1\nR2 -> R1; u*R2\n"
+    "L2 -> L1; u*L2\nL1 -> L2; L1\nL1 -> M; u*L1\nM -> L1; M\nM -> R1; 3*M\nR1 -> M; 2*u*R1\nR1 -> R2; "
+    "R1\nR2 -> R1; u*R2\n"
     "L2 -> L2 + X; 2*L2\nX -> ; X\nM = 1; u = 0.01"
 )
 

@@ -41,19 +41,29 @@ def test_the_unequal_switch():
 def test_properties_over_eight_powers_of_ten(seed):
     chooser = random.Random(seed)
     d, b, u = (10 ** chooser.uniform(-4, 4) for _ in range(3))
-    model = SWITCH.with_rates(**{key: f"{x:.3g}" for key, x in zip("gdbu", (d * 10 ** chooser.uniform(-2, 1.4), d, b, u), strict=True)})
+    model = SWITCH.with_rates(
+        **{key: f"{x:.3g}" for key, x in zip("gdbu", (d * 10 ** chooser.uniform(-2, 1.4), d, b, u), strict=True)}
+    )
     result, ratio = stationary(model), float(model.rates["g"] / model.rates["d"])
     assert result.error < 1e-8
     assert abs(result.values.sum() - 1) <= result.error
     assert result.values.min() >= -result.error
     assert abs(result.marginal(state="S1") - result.marginal(state="S2").T).sum() <= result.error
-    assert abs(result.mean["X1"] - ratio * (1 - result.probability["S2"])) <= result.error * (ratio + result.counts.max())
+    assert abs(result.mean["X1"] - ratio * (1 - result.probability["S2"])) <= result.error * (
+        ratio + result.counts.max()
+    )
     assert abs(result.probability["S0"] - closed_form(model).probability["S0",]) <= result.error
 
 
 @pytest.mark.parametrize(
     ("model", "size"),
-    [(random_switch(2), 22), (random_switch(5), 22), (HILL, 36), (competitors(3), 13), (load("bursty").with_rates(m=1), 110)],
+    [
+        (random_switch(2), 22),
+        (random_switch(5), 22),
+        (HILL, 36),
+        (competitors(3), 13),
+        (load("bursty").with_rates(m=1), 110),
+    ],
 )
 def test_against_a_plain_solve(model, size):
     assert abs(on_box(stationary(model), size) - plain_stationary(model, size)).sum() < 1e-10
@@ -102,7 +112,9 @@ def test_the_iterative_and_direct_solvers_agree_within_their_errors():
 def test_digits_are_relative_even_for_a_tiny_weight():
     model = load("self-repressor").with_rates(u="1e-40")
     with mpmath.workdps(40):
-        assert abs(stationary(model, digits=25).probability["S0"] / closed_form(model, 30).probability["S0",] - 1) < 1e-25
+        assert (
+            abs(stationary(model, digits=25).probability["S0"] / closed_form(model, 30).probability["S0",] - 1) < 1e-25
+        )
 
 
 @pytest.mark.parametrize(
@@ -162,6 +174,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 def test_simulation_agrees_within_its_standard_errors(model, duration):
     pytest.importorskip("rebop")
     simulated, truth = stationary(model, "ssa", seed=3, duration=duration), stationary(model)
+    assert simulated.details["independent_samples"] > 400
     for path, value in simulated.summary.values.items():
         assert abs(value - truth.summary.values[path]) <= 5 * simulated.summary.errors[path] + 1e-12
 

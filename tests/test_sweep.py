@@ -26,7 +26,9 @@ class Counting(ThreadPoolExecutor):
 
 def test_a_grid_on_local_processes_with_a_failing_point(capsys, tmp_path):
     out, plot = tmp_path / "grid.csv", tmp_path / "grid.png"
-    code, _, err = run(capsys, "sweep", "telegraph", "--vary", "u=0.01:1:3:log", "--vary", "d=0,1", "--out", out, "--plot", plot)
+    code, _, err = run(
+        capsys, "sweep", "telegraph", "--vary", "u=0.01:1:3:log", "--vary", "d=0,1", "--out", out, "--plot", plot
+    )
     assert code == 0 and "3 rows" in err and plot.stat().st_size > 5000
     for row in rows_of(out):
         u = float(row["u"])
@@ -68,7 +70,19 @@ def test_another_sweeps_file_is_left_alone(tmp_path):
 def test_a_dask_cluster_on_loopback(capsys, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, worker_dashboard_address="127.0.0.1:0", **options) as cluster:
-        code, _, err = run(capsys, "sweep", "telegraph", "--vary", "u=0.1,0.3", "--out", tmp_path / "dask.csv", "--scheduler", cluster.scheduler_address)
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, worker_dashboard_address="127.0.0.1:0", **options
+    ) as cluster:
+        code, _, err = run(
+            capsys,
+            "sweep",
+            "telegraph",
+            "--vary",
+            "u=0.1,0.3",
+            "--out",
+            tmp_path / "dask.csv",
+            "--scheduler",
+            cluster.scheduler_address,
+        )
     assert code == 0, err
     assert [float(row["probability[S0]"]) for row in rows_of(tmp_path / "dask.csv")] == pytest.approx([0.5, 0.75])

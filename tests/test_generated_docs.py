@@ -1,0 +1,42 @@
+"""The generated pages must say what the code computes today."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from geneswitch.models import load
+from geneswitch.paper_checks.report import errata_markdown
+from geneswitch.paper_checks.table import RATE_SETS
+from geneswitch.paper_checks.verify import verify
+
+ROOT = Path(__file__).parent.parent
+
+
+def without_rounding_noise(text):
+    return re.sub(r"\d\.\de-[345]\d", "tiny", text)
+
+
+def test_the_errata_are_fresh():
+    result = verify(["16", "41", "82", "A.4", "A.6", "A.7", "B.4", "inline", "table", "claims"])
+    assert result.passed
+    kept = (ROOT / "docs" / "errata.md").read_text("utf-8")
+    assert without_rounding_noise(errata_markdown(result)) == without_rounding_noise(kept)
+
+
+@pytest.mark.parametrize(
+    ("rates", "closure", "order"),
+    [("E. coli", "mean-field", 5), ("u=0.05", "normal", 2), ("u=50, b=1000", "gamma", 3), ("u=0.05", "zero", 3)],
+)
+def test_the_closure_table_is_fresh(rates, closure, order):
+    cell = runpy.run_path(str(ROOT / "docs" / "generate.py"))["closure_cell"]
+    rows = [line.strip("| ").split(" | ") for line in (ROOT / "docs" / "closures.md").read_text("utf-8").splitlines()]
+    (row,) = (row for row in rows if row[:2] == [rates, closure])
+    assert row[1 + order] == cell(load("exclusive").with_rates(**RATE_SETS[rates]), order, closure)
+
+
+def test_links_lead_somewhere():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    targets = [page.parent / link for page in pages for link in re.findall(r"\]\(([\w./]+)", page.read_text("utf-8"))]
+    assert len(targets) > 10 and [target for target in targets if not target.exists()] == []
