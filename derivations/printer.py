@@ -143,8 +143,9 @@ class Printer(LatexPrinter):
 
     def _print_Derivative(self, expr: sp.Expr) -> str:
         inner, total = expr.expr, sum(count for _, count in expr.variable_count)
-        ordinary = inner.is_Symbol or len(inner.args) == 1 or expr.variables == (v,)
-        ordinary = ordinary and not (isinstance(inner, AppliedUndef) and expr.variables[0] not in inner.args)
+        variables = [x for x, _ in expr.variable_count]
+        ordinary = inner.is_Symbol or len(inner.args) == 1 or variables == [v]
+        ordinary = ordinary and not (isinstance(inner, AppliedUndef) and variables[0] not in inner.args)
         d = r"\mathrm{d}" if ordinary else r"\partial"
         top = d + (f"^{{{self._print(total)}}}" if total != 1 else "")
         bottom = " ".join(f"{d} {self._print(x**count)}" for x, count in expr.variable_count)

@@ -1,6 +1,6 @@
 """The stationary distribution of the truncated master equation, on a region that sizes itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from .sizing import first_region, grown, landmarks, require_bounded
 MOST_ROUNDS = 30
 # Corrections are computed in double precision, whose range ends near here.
 MOST_WORKING_DIGITS = 280
-_DIRECT_TOLERANCE, _ITERATIVE_TOLERANCE, _WORST_ACCEPTED = 1e-14, 1e-10, 1e-6
-_ITERATE_ABOVE_BYTES = 6e7
+# A large lattice is one whose factors would need this much memory. It aims at the looser tolerance.
+LARGE_BYTES = 6e7
+_TOLERANCE, _LARGE_TOLERANCE, _WORST_ACCEPTED = 1e-14, 1e-10, 1e-6
 _MOST_CLASSES = 64
 _MOST_SEARCHED = 200_000
 
@@ -32,6 +33,7 @@ class Solved:
     rounding: float
     truncation: Array
     tolerance: float
+    iterated: bool = False
 
     @property
     def error(self) -> float:
@@ -56,14 +58,15 @@ def several_stationary_states(lattice: Lattice, points: list[int]) -> InputError
     )
 
 
-def _solve_directly(lattice: Lattice, classes: list[Array], digits: int | None) -> Solved:
+def _solve_directly(
+    lattice: Lattice, classes: list[Array], seeds: list[int], tolerance: float, digits: int | None
+) -> Solved:
     sealed = [int(members[0]) for members in classes if not lattice.leak_rates[members].any()]
     if len(sealed) > 1 or len(classes) > _MOST_CLASSES:
         raise several_stationary_states(
             lattice, sealed if len(sealed) > 1 else [int(members[0]) for members in classes]
         )
-    solver = DirectSolver(lattice, lattice.channels, classes, hints(lattice.model, lattice), digits is not None)
-    tolerance = _DIRECT_TOLERANCE if digits is None else 10.0 ** (8 - digits)
+    solver = DirectSolver(lattice, lattice.channels, classes, seeds, digits is not None)
     shapes = [vector.astype(float) for vector in solver.null_vectors]
     # An excursion cut off at a face might have ended anywhere, and is felt until the chain has mixed.
     truncation = 4 * lattice.lost(np.sum(shapes, axis=0), solver.longest_wait())
@@ -79,37 +82,52 @@ def _solve_directly(lattice: Lattice, classes: list[Array], digits: int | None) 
     )
 
 
+def _solve_iteratively(lattice: Lattice, seeds: list[int]) -> Solved | None:
+    """None if the direct solver should take over, as it must when switching is very fast or very slow."""
+    last_resort = factor_bytes(lattice) > memory_bytes()
+    patience = 50 if last_resort else 10 if len(lattice.free) > 2 else 2
+    found = iterate(lattice, seeds, _LARGE_TOLERANCE / 2, patience)
+    if found is None or not (found[1] <= 100 * _LARGE_TOLERANCE or last_resort):
+        return None
+    vector, rounding, wait = found
+    return Solved(lattice, np.maximum(vector, 0), rounding, lattice.lost(vector, wait), _LARGE_TOLERANCE, iterated=True)
+
+
 def _solve(lattice: Lattice, digits: int | None, direct: bool) -> Solved:
-    classes, needed = closed_classes(lattice.flows), factor_bytes(lattice)
-    if not direct and digits is None and len(classes) == 1 and len(lattice.free) > 1 and needed > _ITERATE_ABOVE_BYTES:
-        last_resort = needed > memory_bytes()
-        patience = 50 if last_resort else 10 if needed > 1e9 else 4
-        merged = merge(lattice, usable_symmetries(lattice.model))
-        seeds = merged.position[hints(lattice.model, lattice)].tolist()
-        found = iterate(merged.lattice, seeds, _ITERATIVE_TOLERANCE / 2, patience)
-        if found is not None and (found[1] <= 100 * _ITERATIVE_TOLERANCE or last_resort):
-            vector, (rounding, wait) = merged.spread(found[0]), found[1:]
-            return Solved(lattice, np.maximum(vector, 0), rounding, lattice.lost(vector, wait), _ITERATIVE_TOLERANCE)
-    return _solve_directly(lattice, classes, digits)
+    classes, seeds = closed_classes(lattice.flows), hints(lattice.model, lattice)
+    large = len(lattice.free) > 1 and factor_bytes(lattice) > LARGE_BYTES
+    tolerance = 10.0 ** (8 - digits) if digits else _LARGE_TOLERANCE if large else _TOLERANCE
+    if len(classes) > 1 or not (large or digits):
+        return _solve_directly(lattice, classes, seeds, tolerance, digits)
+    merged = merge(lattice, usable_symmetries(lattice.model))
+    smaller, seeds = merged.lattice, merged.position[seeds].tolist()
+    solved = None if direct or digits else _solve_iteratively(smaller, seeds)
+    solved = solved or _solve_directly(smaller, closed_classes(smaller.flows), seeds, tolerance, digits)
+    return replace(solved, lattice=lattice, vector=merged.spread(solved.vector))
 
 
 def solve_stationary(model: Model, digits: int | None = None, direct: bool = False) -> Solved:
     """Grow the region until its leaks no longer matter. `digits` is the working precision, already set."""
     require_bounded(model)
     region = first_region(model, 1e-19 if digits is None else 10.0 ** (2 - digits))
-    if digits is None and region.size() > 20_000:
+    if digits is None and region.size() > 15_000:
         region = first_region(model, 1e-15)
+    # Far beyond the first guess, the tail is a power law or worse, and more room would not mend it.
+    largest = max(1e5, 300 * region.size())
     for _ in range(MOST_ROUNDS):
         lattice = build_lattice(model, symmetric(region, usable_symmetries(model)))
         report(f"solving on {len(lattice)} points")
         solved = _solve(lattice, digits, direct)
+        direct = direct or (solved.tolerance == _LARGE_TOLERANCE and not solved.iterated)
         excess = solved.truncation / solved.tolerance
-        if np.all(excess <= 1):
+        if region.size() > largest and not solved.truncation.sum() <= _WORST_ACCEPTED:
+            break
+        if np.all(excess <= 1) or region.size() > largest:
             if not solved.error <= _WORST_ACCEPTED:
                 raise AccuracyError(f"the problem is too ill-conditioned: the error may reach {solved.error:.1e}")
             return solved
         region = grown(lattice, solved.vector.astype(float), excess)
-    raise InputError("the model seems to have no stationary state: probability keeps spreading to larger counts")
+    raise InputError("the model has no stationary state, or one with too heavy a tail: probability keeps spreading")
 
 
 def exact(model: Model, digits: int | None = None) -> Distribution:

@@ -71,6 +71,7 @@ def _sum_of(
 
 def _by_solving(model: Model, state: str, parameter: str | None, digits: int | None, *points: Array, log: bool) -> Any:
     """Where the coefficients are not finite sums: Q is the mean time spent at N, starting from N0."""
+    require_within("digits", digits or 1, 1, MAX_SOLVE_DIGITS)
     unperturbed = model if parameter is None else model.with_rates(**{parameter: 0})
     ends, starts = np.split(np.column_stack([point.ravel() for point in points]), 2, axis=1)
     values = np.zeros(len(ends), dtype=float if digits is None else object)
@@ -86,14 +87,16 @@ def _green_evaluator(
 ) -> Callable[..., Any]:
     solved, names = derived.solved, derived.solved.names
     if digits is not None:
-        require_within("digits", digits, 1, MAX_DIGITS if derived.is_finite_sum else MAX_SOLVE_DIGITS)
+        require_within("digits", digits, 1, MAX_DIGITS)
     conserves = _with_rates(model, solved.leak, solved.state) == 0
     arguments = names.counts + names.sources
-    if derived.is_finite_sum:
+    # A rate of zero can turn terms of the sum into zero times infinity.
+    summable = derived.is_finite_sum and all(value or name == parameter for name, value in model.rates.items())
+    if summable:
         total = _sum_of([derived.finite_sum], lambda e: _with_rates(model, e, solved.state), arguments, digits)
     else:
         total = partial(_by_solving, model, solved.state, parameter, digits)
-    absent = [names.counts.index(count) for count in derived.absent]
+    absent = [i for i, z in enumerate(names.z) if not _with_rates(model, solved.potential, solved.state).has(z)]
 
     def evaluate(*counts: Any, log: bool = False) -> Any:
         points = lattice_points(counts, len(arguments))

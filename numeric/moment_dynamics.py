@@ -1,5 +1,6 @@
 """Time courses of the moment equations from the model's initial state."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -62,8 +63,15 @@ def _integrate(system: MomentSystem, times: Array, tolerance: float) -> Array:
         "atol": 1e-6 * tolerance,
         "dense_output": True,
     }
-    with np.errstate(all="ignore"):
-        path = solve_ivp(change, (0, times[-1]), start, "LSODA", events=physical if system.rules else None, **options)
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "lsoda")
+        # LSODA is the faster, but it cannot leave a start at which a closure divides zero by zero.
+        for method in ("LSODA", "Radau"):
+            path = solve_ivp(
+                change, (0, times[-1]), start, method, events=physical if system.rules else None, **options
+            )
+            if path.status >= 0:
+                break
     if path.status == 1:
         fault = system.fault(path.y[:, -1], _SLACK / 2)
         raise AccuracyError(

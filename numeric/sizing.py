@@ -13,7 +13,7 @@ from ..models import InputError, Model
 from .lattice import Lattice, Region, Start, coordinates, law_function
 from .precision import Array
 
-_FAR, _UNBOUNDED = 1e7, 1e15
+_FAR, _UNBOUNDED = 1e7, 1e12
 # A state is followed for this many of its mean lifetimes.
 _LIFETIMES = 25.0
 
@@ -130,7 +130,7 @@ def landmarks(model: Model, horizon: float | None = None) -> Landmarks:
 
 def require_bounded(model: Model, context: str = "") -> None:
     for name in landmarks(model).runaway:
-        raise InputError(f"the model has no stationary state{context}: {name} grows without bound")
+        raise InputError(f"the model has no stationary state{context}: {name} grows without bound, or past 1e12")
 
 
 def region_around(model: Model, points: list[Array], tail: float, start: Start | None = None) -> Region:

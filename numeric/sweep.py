@@ -70,7 +70,7 @@ def solve_point(model: Model, rates: Mapping[str, sp.Rational]) -> Row:
     """One row's results. A failure keeps what was found before it, and gives its reason."""
     row: Row = {}
     try:
-        solved = solve_stationary(model.with_rates(**rates), direct=True)
+        solved = solve_stationary(model.with_rates(**rates))
         result = Distribution.on(solved.lattice, solved.vector, "exact", solved.error)
         row |= {_column(path): repr(value) for path, value in result.summary.values.items()}
         row["error"] = f"{result.error:.2e}"

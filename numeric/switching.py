@@ -1,5 +1,6 @@
 """How long the switch holds: the slowest relaxation rate, and mean first-passage times."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -7,18 +8,19 @@ import numpy as np
 import sympy as sp
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-from ..models import AccuracyError, InputError, Model, OutOfReach
+from ..models import AccuracyError, GeneswitchWarning, InputError, Model, OutOfReach
 from ..models.errors import MAX_COUNT, require_within, unknown
 from ..models.formula import from_tree, parse_tree
-from .direct import DirectSolver
-from .exact import MOST_ROUNDS, Solved, describe, hints, solve_stationary
+from .direct import DirectSolver, factor_bytes
+from .exact import LARGE_BYTES, MOST_ROUNDS, Solved, describe, hints, solve_stationary
 from .lattice import Lattice, Start, build_lattice, closed_classes
 from .occupation import until_absorbed
 from .precision import EPSILON, Array, numpy_function
 from .progress import report
-from .sizing import grown, landmarks, region_around
+from .sizing import first_region, grown, landmarks, region_around
 
 _TOLERANCE, _WORST_ACCEPTED = 1e-10, 1e-5
+_WORST_BLUR = 1e-3
 _DENSE_BELOW, _SURVEYED_MODES = 60, 6
 
 
@@ -71,26 +73,33 @@ def relaxation_after(solved: Solved) -> Estimate:
     lattice = solved.lattice
     if len(lattice) == 1:
         raise OutOfReach("nothing can happen from the initial state, so there is no relaxation")
+    # In three dimensions the factors are dear, and a rate needs less of the tails than the distribution did.
+    if len(lattice.free) > 2 and factor_bytes(lattice) > LARGE_BYTES:
+        lattice = build_lattice(lattice.model, first_region(lattice.model, 1e-7))
     nearest = _slow_rates(lattice)
     # An oscillating mode can decay more slowly than one that lies nearer to zero, so look a little further first.
     survey = nearest(_SURVEYED_MODES, 1e-3)
     wanted = 1 + int(np.argmax(survey < 1.01 * survey.min()))
     before = nearest(wanted, 1e-12).min()
-    for stride in (0.02, 0.3, 0.3, 0.3, 0.3):
+    error = np.inf
+    for attempt, stride in enumerate((0.02, 0.1, *[0.6 / len(lattice.free)] * 12)):
         lattice = build_lattice(lattice.model, lattice.region.widened(stride))
         after = float(_slow_rates(lattice)(wanted, 1e-12).min())
-        error = float(4 * abs(after - before) + 1e-12 * abs(after))
+        error, earlier = float(4 * abs(after - before) + 1e-12 * abs(after)), error
         if error <= 100 * _TOLERANCE * after:
-            break
+            return Estimate(after, error)
+        # A repeated eigenvalue is blurred by rounding, which no larger region mends.
+        if attempt > 2 and earlier / 2 < error and (error := max(error, earlier)) <= _WORST_BLUR * after:
+            message = f"the relaxation rate is known only to {error / after:.0e}: it seems to be a repeated eigenvalue"
+            warnings.warn(message, GeneswitchWarning, stacklevel=3)
+            return Estimate(after, error)
         before = after
-    if not error <= _WORST_ACCEPTED * after:
-        raise AccuracyError(f"the relaxation rate, near {after:.3g}, does not settle as the region of counts grows")
-    return Estimate(after, error)
+    raise AccuracyError(f"the relaxation rate, near {after:.3g}, does not settle as the region of counts grows")
 
 
 def relaxation_rate(model: Model) -> Estimate:
     """The smallest rate at which any departure from the stationary state decays."""
-    return relaxation_after(solve_stationary(model, direct=True))
+    return relaxation_after(solve_stationary(model))
 
 
 def parse_start(model: Model, start: str | Mapping[str, object] | None) -> Start:

@@ -40,6 +40,14 @@ def test_against_dense_linear_algebra(seed):
         assert abs(on_box(distribution_at(model, time), size).ravel() - expm(dense * time)[:, start]).sum() < 1e-8
 
 
+def test_relaxation_rates_that_are_known():
+    extinction = from_text("X -> 2 X; 0.1*X\nX -> ; 0.11*X\nX = 100")
+    assert relaxation_rate(extinction).value == pytest.approx(0.01, rel=1e-9)
+    # The ring's complex pair decays more slowly than the protein, whose mode lies nearer to zero.
+    ring = "\n".join(f"S{i} -> S{(i + 1) % 6}; S{i}" for i in range(6))
+    assert relaxation_rate(from_text(f"{ring}\n-> X; 1\nX -> ; 0.8*X\nS0 = 1")).value == pytest.approx(0.5, rel=1e-9)
+
+
 def test_passage_times_that_are_known():
     assert first_passage_time(from_text("-> X; 2"), "X >= 300").value == pytest.approx(150)
     assert first_passage_time(from_text("X -> ; X"), "X == 0", "X=4").value == pytest.approx(25 / 12)

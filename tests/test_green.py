@@ -68,6 +68,11 @@ def test_other_models_against_a_sparse_solve(model, size):
     assert float(green(model, "S0", digits=20)(*[1] * axes, *[2] * axes)) == pytest.approx(truth[(1,) * axes], rel=1e-8)
 
 
+def test_a_rate_of_zero():
+    # Without production, (1, 1) is reached from (2, 1) only if one of the two X1 decays first.
+    assert green(SWITCH.with_rates(g=0, d=1, b=1), "S0")(1, 1, 2, 1) == pytest.approx(2 / 6 / 4)
+
+
 def test_q1_says_why_it_does_not_exist_on_the_axis():
     for digits in (None, 20):
         with pytest.raises(InputError, match="N2 = 0.*conserves probability"):

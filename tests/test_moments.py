@@ -144,6 +144,12 @@ def test_time_courses_agree_with_the_distribution():
         assert (course.mean["X"][i], course.sd["X"][i]) == pytest.approx((law.mean["X"], law.sd["X"]), rel=1e-8)
 
 
+def test_a_course_can_start_where_its_closure_is_zero_over_zero():
+    model = load("self-repressor")
+    late = moment_course(model, 3, [1e4], "derivative-matching").mean["X"][0]
+    assert late == pytest.approx(stationary_moments(model, 3, "derivative-matching").mean["X"])
+
+
 def test_a_closed_course_ends_at_the_stationary_root_or_reports_its_failure():
     assert moment_course(SWITCH, 1, [1e5]).probability["S0"][0] == pytest.approx(
         stationary_moments(SWITCH, 1).probability["S0"]

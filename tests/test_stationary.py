@@ -104,9 +104,16 @@ def test_very_rare_switching_keeps_the_unequal_weights():
 def test_the_iterative_and_direct_solvers_agree_within_their_errors():
     model = unequal().with_rates(g1="0.4", g2="0.38")
     iterated, direct = solve_stationary(model), solve_stationary(model, direct=True)
-    assert iterated.tolerance > direct.tolerance
+    assert iterated.iterated and not direct.iterated
     weights = [np.bincount(solved.lattice.state, solved.vector) for solved in (iterated, direct)]
     assert abs(weights[0] - weights[1]).sum() <= iterated.error + direct.error < 1e-8
+
+
+@pytest.mark.parametrize("rates", [{"u": 50, "b": 1000}, {"u": "5e-8", "b": "1e-6"}, {"u": "0.5"}])
+def test_large_lattices_at_other_speeds_of_switching(rates):
+    model = SWITCH.with_rates(g="0.3", **rates)
+    result = stationary(model)
+    assert abs(result.probability["S0"] - closed_form(model).probability["S0",]) <= result.error < 1e-9
 
 
 def test_digits_are_relative_even_for_a_tiny_weight():
@@ -123,6 +130,8 @@ def test_digits_are_relative_even_for_a_tiny_weight():
         (SWITCH.with_rates(u=0), "several"),
         (SWITCH.with_rates(d=0), "no stationary state"),
         (from_text("-> X; 1\nX -> ; X\n2 X -> 3 X; X*(X-1)/400"), "no stationary state"),
+        (from_text("-> X; 1\nX -> 2 X; X\nX -> ; X"), "no stationary state"),
+        (from_text("-> X; 1\nX -> ; piecewise(1, X > 0, 0)"), "no stationary state"),
         (from_text("X -> A; X\nX -> B; X\nX = 20"), "several"),
         (from_text("=> X; 1\nX => ; 10*X - 9*X^2 + X^3"), "negative.*at X = 2"),
     ],
