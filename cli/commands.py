@@ -231,9 +231,12 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         return
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise OutOfReach("--scheduler needs Dask: install geneswitch with its extra [cluster]") from None
     try:
+        # A client that is refused a malformed address hangs when it is collected.
+        get_address_host_port(address)
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the scheduler at {address}: {error}") from None

@@ -19,6 +19,18 @@ def moments(book: Document, model: Traced, order: int, closure: str) -> None:
             "alone. Summing the master equations gives these exact equations.",
             hierarchy.equations,
         )
+        if order > 1:
+            book.add(
+                "factorial-moments",
+                "With falling factorials, marked by an underlined power, the same equations read",
+                book.use(symbolic.moment_hierarchy)(model, order, "factorial").equations,
+            )
+            book.add(
+                "cumulants",
+                r"Summed over the states, the moments $M$ give the central moments $\mu$ and the cumulants $C$, "
+                "which agree up to the third order.",
+                hierarchy.statistics,
+            )
         book.add("symmetry", "The model's symmetry makes some stationary moments equal.", hierarchy.identities)
         book.add(
             "balance",

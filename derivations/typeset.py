@@ -75,10 +75,10 @@ def _pieces(expr: sp.Expr, room: float) -> list[str]:
             return _pieces(sp.exp(expr.exp * sp.log(expr.base), evaluate=False), room)
         return _wrapped(r"\Bigl[", _pieces(expr.base, room - 1.5 - width(power)), rf"\Bigr]^{{{power}}}")
     if isinstance(expr, sp.Sum | sp.Integral | sp.Product):
-        prefix = _printer.prefix(expr) + " "
-        return _wrapped(
-            prefix, (_bracketed if is_signed(expr.function) else _pieces)(expr.function, room - width(prefix)), ""
-        )
+        prefix, body = _printer.prefix(expr) + " ", _bracketed if is_signed(expr.function) else _pieces
+        # Only the first piece shares its line with the prefix.
+        roomy, tight = body(expr.function, room), room - width(prefix)
+        return _wrapped(prefix, roomy if width(roomy[0]) <= tight else body(expr.function, tight), "")
     if isinstance(expr, sp.Derivative):
         return _wrapped(
             rf"\partial_{{{' '.join(map(_printer.doprint, expr.variables))}}}", _bracketed(expr.expr, room - 2), ""

@@ -14,7 +14,7 @@ from ..models.reaction import Transition
 from .generator import Generator, Operator, generator, split
 from .notation import Notation, at, equation, indexed, v
 
-_INSTEAD = "solve, series and moments treat it numerically"
+_INSTEAD = "the commands solve, series and moments treat it numerically"
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ factorials in place of the powers. Moments are keyed by (state, exponents).
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import product
 from math import comb, factorial, prod
 from typing import Any
@@ -223,6 +223,19 @@ class Hierarchy:
 
     def cumulant(self, powers: Powers, state: str | None = None) -> sp.Expr:
         return sp.expand(cumulants(lambda lower: self.conditional(state, lower))(powers))
+
+    @property
+    def statistics(self) -> list[sp.Eq]:
+        """Over all states: the raw moments M, the central moments mu and, from order 4, the cumulants C."""
+        every = list(exponents(len(self.model.species), self.order))[1:]
+
+        def name(letter: str, powers: Powers) -> sp.Expr:
+            return sp.Symbol(f"{letter}_{','.join(map(str, powers))}") if any(powers) else sp.S.One
+
+        whole = partial(name, "M")
+        found = [equation(whole(e), self.conditional(None, e)) for e in every]
+        found += [equation(name("mu", e), sp.expand(central_moment(e, whole))) for e in every if sum(e) > 1]
+        return found + [equation(name("C", e), sp.expand(cumulants(whole)(e))) for e in every if sum(e) > 3]
 
     def rate_of_change(self, quantity: sp.Expr) -> sp.Expr:
         """d/dt of any function of the moments, such as a central moment or a cumulant."""

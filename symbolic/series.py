@@ -133,7 +133,8 @@ def _solving_order(model: Model, unperturbed: Generator, parameter: str) -> list
     closing, others = max(links, key=lambda t: model.states.index(t.before)), " or ".join(_opening_rates(model))
     raise OutOfReach(
         f"at {parameter} = 0 reaction '{closing.reaction}' still closes the cycle {' -> '.join(cycle)}, so the states "
-        f"cannot be solved in turn; {f'expand in {others} instead, or ' if others else ''}use series for the numbers"
+        f"cannot be solved in turn; {f'expand in {others} instead, or ' if others else ''}use geneswitch "
+        f"series for the numbers"
     )
 
 
@@ -221,7 +222,8 @@ def _require_one_sink(plan: Scheme, definitions: list[sp.Eq], matrix: dict[tuple
     if not set.intersection(*reach.values()):
         raise OutOfReach(
             f"the states {', '.join(plan.conserving)} do not exchange probability at first order in "
-            f"{plan.parameter}, so their weights need a deeper solvability condition; series finds them numerically"
+            f"{plan.parameter}, so their weights need a deeper solvability condition; geneswitch series finds "
+            f"them numerically"
         )
 
 

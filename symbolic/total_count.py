@@ -11,7 +11,7 @@ from .generator import Generator
 from .kummer import KummerSolution, recognise_kummer
 from .notation import Notation, at, equation
 
-_INSTEAD = "solve gives the distribution numerically"
+_INSTEAD = "geneswitch solve gives the distribution numerically"
 
 
 def _moves(model: Model, state: str, group: dict[str, int], laws: dict[Transition, sp.Expr]) -> dict[Any, sp.Expr]:

@@ -77,6 +77,7 @@ def test_a_table_marks_the_digits_that_are_lost(capsys):
         ("derive --order -1", 2, "order"),
         ("switching --start S1", 2, "--until"),
         ("sweep --vary u=0:1:5:log --out s.csv", 2, "logarithmic"),
+        ("sweep --vary u=1 --out s.csv --scheduler foo://x", 2, "scheduler"),
         ("verify 103", 2, "103"),
     ],
 )

@@ -65,6 +65,12 @@ def test_articles_compile_with_nothing_in_the_margin(tex, tmp_path, model, order
     assert export(derive(model, order), tmp_path, pdf=True)[-1].read_bytes().startswith(b"%PDF")
 
 
+def test_higher_moments_reach_the_article(tex, tmp_path):
+    book = derive(load("self-repressor"), 0, moment_order=4, closure="gamma")
+    assert {"factorial-moments", "cumulants", "closure"} <= {step.name for step in book.steps}
+    assert export(book, tmp_path, pdf=True)[-1].exists()
+
+
 def test_names_stay_text_in_a_notebook(tmp_path):
     assert_runs(export(derive(AWKWARD, 1), tmp_path)[1])
 
