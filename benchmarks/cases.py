@@ -1,6 +1,5 @@
 """Each case times a piece of work beside its baseline, after checking that the two agree."""
 
-import resource
 import subprocess
 import sys
 import time
@@ -66,7 +65,7 @@ def dearer(work: str, ours: float, baseline: float, most: float) -> Result:
 
 
 def derivation() -> Result:
-    short, long = (timed(lambda n=n: symbolic.perturbation_series(SWITCH, n))[0] for n in (10, 40))  # type: ignore[misc]
+    short, long = (timed(lambda n=n: symbolic.perturbation_series(SWITCH, n))[0] for n in (10, 40))
     return dearer("deriving order 40, against order 10", long, short, 6)
 
 
@@ -128,12 +127,23 @@ def exact_300() -> Result:
     return faster("exact solve at g/d = 300, against `spsolve` on the 3 × 440 × 440 box", ours, baseline, 25)
 
 
+_LARGE_SOLVE = """
+import pathlib, re, resource
+from geneswitch import models, numeric
+r0 = numeric.stationary(models.load().with_rates(g=5)).probability["S0"]
+# On Linux getrusage would include the peak of the parent process; on macOS it does not, and counts bytes.
+status = pathlib.Path("/proc/self/status")
+if status.exists():
+    print(r0, 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1]))
+else:
+    print(r0, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
 def exact_1000() -> Result:
-    script = "from geneswitch import models, numeric\n"
-    script += "print(numeric.stationary(models.load().with_rates(g=5)).probability['S0'])"
-    seconds, text = timed(lambda: subprocess.check_output([sys.executable, "-c", script]), 1)
-    require(abs(float(text) / numeric.closed_form(SWITCH.with_rates(g=5)).probability["S0",] - 1) < 1e-10, "r0")
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    seconds, text = timed(lambda: subprocess.check_output([sys.executable, "-c", _LARGE_SOLVE]), 1)
+    r0, peak = np.array(text.split(), dtype=float) / (1, 1e9)
+    require(abs(r0 / numeric.closed_form(SWITCH.with_rates(g=5)).probability["S0",] - 1) < 1e-10, "r0")
     return Result(
         "exact solve at g/d = 1000, in a fresh process", f"{seconds:.3g} s", f"{peak:.2f} GB", "under 2 GB", peak < 2
     )
@@ -198,7 +208,7 @@ def integral() -> Result:
 
 
 def series_order() -> Result:
-    short, long = (timed(lambda n=n: numeric.series(SWITCH, n))[0] for n in (10, 100))  # type: ignore[misc]
+    short, long = (timed(lambda n=n: numeric.series(SWITCH, n))[0] for n in (10, 100))
     return dearer("series to order 100 in double precision, against order 10", long, short, 12)
 
 
@@ -211,7 +221,7 @@ def series_digits() -> Result:
 
 def sweep() -> Result:
     vary = {"u": grid("0.005:0.5:200:log")}
-    (two, rows), (one, expected) = (timed(lambda n=n: numeric.sweep(SWITCH, vary, workers=n), 1) for n in (2, 1))  # type: ignore[misc]
+    (two, rows), (one, expected) = (timed(lambda n=n: numeric.sweep(SWITCH, vary, workers=n), 1) for n in (2, 1))
     require([row["mean[X1]"] for row in rows] == [row["mean[X1]"] for row in expected], "the rows")
     return faster("200-point sweep on two cores, against one", two, one, 1.6)
 
@@ -221,8 +231,8 @@ CASES = {
     for case in (
         derivation,
         hierarchy,
-        exact_1000,
         exact_300,
+        exact_1000,
         simulation,
         green,
         integral,

@@ -97,10 +97,10 @@ def _distribution(model: Model, options: Namespace) -> numeric.Distribution:
     if options.time is None:
         settings = {key: getattr(options, key) for key in ("order", "digits", "seed", "duration")}
         return numeric.stationary(model, options.method, parameter=options.parameter or "u", **settings)
-    for flag in ("order", "digits", "duration"):
+    for flag in ("order", "duration"):
         if getattr(options, flag) is not None:
             raise InputError(f"--{flag} cannot be used with --time")
-    return numeric.distribution_at(model, options.time, options.method, seed=options.seed)
+    return numeric.distribution_at(model, options.time, options.method, digits=options.digits, seed=options.seed)
 
 
 def solve(options: Namespace) -> None:

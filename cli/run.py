@@ -1,5 +1,6 @@
 """Run one command, and turn its outcome into an exit code."""
 
+import io
 import os
 import signal
 import sys
@@ -39,6 +40,8 @@ def _terminal_manners() -> Iterator[None]:
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit 0: done. 1: a check failed or the accuracy was not reached. 2: bad input, or out of reach."""
     options = parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     if options.version:
         from importlib.metadata import version
 

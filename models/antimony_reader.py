@@ -2,6 +2,7 @@
 
 import re
 import threading
+from collections import Counter
 
 import antimony
 
@@ -17,6 +18,7 @@ _COMMENT_OR_STRING = re.compile(r'"[^"\n]*"|```.*?```|/\*.*?\*/|(?://|#)[^\n]*',
 _RESERVED = re.compile(r"'(\w+)' is a reserved word")
 # A declaration has a name after it on the same line.
 _KEYWORD_AS_NAME = re.compile(r"\b(gene|operator|DNA|formula|unit|var|const)\b(?![ \t]+[\w$])")
+_SPECIES_FORMULAS_REACTIONS = 1, 2, 6
 _LITERALS = {"time", "inf", "infinity", "nan", "notanumber", "true", "false"}
 
 
@@ -24,7 +26,7 @@ def _without_comments(text: str) -> str:
     """Blank the comments and strings, which may be in any code page, and keep the line numbers."""
 
     def blank(match: re.Match[str]) -> str:
-        return '""' if match[0].startswith('"') else "\n" * match[0].count("\n") or " "
+        return ('""' if match[0][0] in '"`' else " ") + "\n" * match[0].count("\n")
 
     return _COMMENT_OR_STRING.sub(blank, text)
 
@@ -42,11 +44,31 @@ def _released(text: str, message: str) -> str:
     return _KEYWORD_AS_NAME.sub(rf"\g<0>{_SUFFIX}", text)
 
 
+def _refuse_unused_modules(text: str) -> None:
+    """Antimony keeps one model of a file, and would drop the others without a word."""
+    main = antimony.getMainModuleName()
+    for name in antimony.getModuleNames():
+        used = name == main or re.search(rf"(?<![\w*]){name}\s*\(", re.sub(r"\b(model|module)\s+\w+", "", text))
+        filled = any(antimony.getNumSymbolsOfType(name, kind) for kind in _SPECIES_FORMULAS_REACTIONS)
+        if not used and filled and not re.search(rf"\bfunction\s+{name}\b", text):
+            first, second = ("what stands outside any model" if n == "__main" else f"model {n}" for n in (name, main))
+            raise InputError(f"the file holds both {first} and {second}; keep one model in a file")
+
+
+def _refuse_repeated_labels(text: str) -> None:
+    """A second reaction of the same name would silently replace the first."""
+    for block in re.split(r"\b(?:model|module|end)\b", text):
+        labels = Counter(re.findall(r"(?:^|;)\s*(\w+)\s*(?:in \w+\s*)?:(?!=)[^;\n]*[-=]>", block, re.MULTILINE))
+        for label in (label for label, uses in labels.items() if uses > 1):
+            raise InputError(f"two reactions are named {label}")
+
+
 def _to_sbml(text: str) -> str:
     with _REGISTRY:
         while True:
             antimony.clearPreviousLoads()
             if antimony.loadAntimonyString(text) >= 0:
+                _refuse_unused_modules(text)
                 return antimony.getSBMLString(antimony.getMainModuleName())
             message = " ".join(antimony.getLastError().split())
             renamed = _released(text, message)
@@ -62,6 +84,7 @@ def read_antimony(text: str, name: str) -> Model:
             raise InputError(f"line {number}: the character {odd[0]!r} is allowed only in a comment")
         if re.search(r'\bimport\s*"', line):
             raise InputError(f"line {number}: import is not supported; put the model in one file")
+    _refuse_repeated_labels(text)
     document = parse_document(_to_sbml(text + "\n"))
     sbml = document.getModel()
     # Antimony reads 1e999, and a product written without its *, as a number with an undefined unit.

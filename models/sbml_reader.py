@@ -91,16 +91,18 @@ class _Reader:
         self.rules = {rule.getVariable(): rule.getMath() for rule in sbml.getListOfRules()}
         self.starts = {a.getSymbol(): a.getMath() for a in sbml.getListOfInitialAssignments()}
         self.resolving: list[str] = []
+        self.resolved: dict[tuple[str, bool], sp.Expr] = {}
 
     def definition(self, name: str, tree: Any, at_start: bool) -> sp.Expr:
         if name in self.resolving:
             raise InputError(f"{self.rename(name)} is defined in terms of itself")
         if tree is None:
             raise InputError(f"the rule for {self.rename(name)} has no formula")
-        self.resolving.append(name)
-        value = from_tree(tree, lambda other: self.value(other, at_start))
-        self.resolving.pop()
-        return value
+        if (name, at_start) not in self.resolved:
+            self.resolving.append(name)
+            self.resolved[name, at_start] = from_tree(tree, lambda other: self.value(other, at_start))
+            self.resolving.pop()
+        return self.resolved[name, at_start]
 
     def rate(self, name: str, value: object) -> sp.Expr:
         self.rates[name] = value

@@ -1,13 +1,13 @@
 """A joint distribution of the switch and the counts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import mpmath
 import numpy as np
 
-from ..models import InputError, Model
+from ..models import AccuracyError, InputError, Model
 from ..models.errors import unknown
 from ..models.files import PathLike
 from .lattice import Lattice
@@ -46,6 +46,15 @@ class Distribution(Summarised):
         # High-precision vectors stay in FLINT's numbers until they are asked for.
         with mpmath.workdps((self.digits or 0) + 20):
             return mapped(to_mpf, self.vector) if self.vector.dtype == object else self.vector
+
+    def promising(self, digits: int | None) -> "Distribution":
+        """For a method that works in double precision: the same result, if it has the digits asked for."""
+        if digits is not None and self.summary.missing_digits(digits):
+            raise AccuracyError(
+                f"this result has an L1 error of {self.error:.1e}, which leaves fewer than {digits} digits; "
+                "only the stationary methods exact and series can raise their precision"
+            )
+        return replace(self, digits=digits)
 
     def _axis(self, species: str) -> int:
         if species not in self.model.species:

@@ -18,6 +18,13 @@ def time_span(value: object, what: str) -> float:
     return float(span)
 
 
+def _require_digits(digits: int | None, method: str) -> None:
+    if digits is not None:
+        require_within("digits", digits, 1, MAX_SOLVE_DIGITS)
+        if method == "ssa":
+            raise InputError("a simulation cannot promise digits; use the exact method")
+
+
 def stationary(
     model: Model,
     method: str = "exact",
@@ -42,15 +49,12 @@ def stationary(
         raise InputError(f"an order belongs to the methods series and resummed, not to {method}")
     if duration is not None and (method != "ssa" or time_span(duration, "the duration") == 0):
         raise InputError("a duration belongs to the method ssa, and must be positive")
-    if digits is not None:
-        require_within("digits", digits, 1, MAX_SOLVE_DIGITS)
+    _require_digits(digits, method)
     if method == "exact":
         return exact(model, digits)
     if method == "ssa":
         from .ssa import simulate
 
-        if digits is not None:
-            raise InputError("a simulation cannot promise digits; use the exact method")
         require_within("the seed", seed, 0, 2**63)
         return simulate(model, seed, duration and time_span(duration, "the duration"))
     from .summation import partial_sum, resummed
@@ -61,13 +65,16 @@ def stationary(
     return (partial_sum if method == "series" else resummed)(model, order, parameter, digits)
 
 
-def distribution_at(model: Model, time: object, method: str = "exact", *, seed: int = 0) -> Distribution:
+def distribution_at(
+    model: Model, time: object, method: str = "exact", *, digits: int | None = None, seed: int = 0
+) -> Distribution:
     """The distribution at a time after the model's initial state, by the method "exact" or "ssa"."""
     span = time_span(time, "the time")
+    _require_digits(digits, method)
     if method == "exact":
         from .transient import transient
 
-        return transient(model, span)
+        return transient(model, span).promising(digits)
     if method != "ssa":
         raise InputError(f"a time needs the method exact or ssa, not {method}")
     from .ssa import simulate_to

@@ -101,9 +101,13 @@ def _blocked(equations: _RateEquations, origin: Array, species: int) -> bool:
     return bool(stopped[max(int(origin[species]), equations.model.initial_counts[species]) :].any())
 
 
-@lru_cache(maxsize=16)
 def landmarks(model: Model, horizon: float | None = None) -> Landmarks:
     """Follow the rate equations for ever, or up to a time."""
+    return _landmarks(model, horizon)
+
+
+@lru_cache(maxsize=16)
+def _landmarks(model: Model, horizon: float | None) -> Landmarks:
     equations, start = _RateEquations(model), np.array(model.initial_counts, dtype=float)
     forever = np.r_[0, np.geomspace(1e-3, 1e21, 25) / equations.slowest]
     path = equations.follow(equations.averaged, start, forever if horizon is None else np.linspace(0, horizon, 9))

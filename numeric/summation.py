@@ -87,10 +87,4 @@ def _least_residual(terms: Terms, value: float) -> Array:
 def resummed(model: Model, order: int, parameter: str, digits: int | None) -> Distribution:
     terms = lattice_terms(model, order, parameter, least=first_region(model, 1e-16))
     vector = _least_residual(terms, float(model.rates[parameter]))
-    result = _measured(terms.lattice, vector, "resummed", None, order=order)
-    if digits is not None and result.summary.missing_digits(digits):
-        raise AccuracyError(
-            f"resummation at order {order} has an L1 error of {result.error:.1e}, short of {digits} digits; "
-            "raise the order, or use the exact method"
-        )
-    return replace(result, digits=digits)
+    return _measured(terms.lattice, vector, "resummed", None, order=order).promising(digits)

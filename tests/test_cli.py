@@ -65,6 +65,7 @@ def test_a_table_marks_the_digits_that_are_lost(capsys):
         ("solve --out nowhere/law.csv", 2, "does not exist"),
         ("solve --digits 100000", 2, "200"),
         ("solve --time -1", 2, "time"),
+        ("solve --time 10 --digits 30", 1, "fewer than 30 digits"),
         ("solve --order 3", 2, "series"),
         ("solve --method magic", 2, "magic"),
         ("series --order 100000", 2, "500"),

@@ -57,6 +57,7 @@ def test_two_sites_give_joint_states_and_a_large_pool_is_counted():
         ("-> X; k*(10 - X)\nk = 1", ["-> X; k*(10 - X)"]),
         ("2 A -> ; k*A^2 - k*A\nk = 1", ["2 A ->; A^2*k - A*k"]),
         ("function f(x)\n x^2\nend\n-> X; f(k)*r\nr := 2*k\nk = 3", ["-> X; 2*k^3"]),
+        ("model a(X)\nJ: -> X; 2\nend\nmodel b\nA: a(Y)\nJ: Y -> ; Y\nend", ["-> Y; 2", "Y ->; Y"]),
         ("$Food -> X; Food\nFood = 3", ["-> X; Food"]),
         ("compartment c = 2\nspecies X in c = 3\nX => ; c*X*k\nk = 1", ["X ->; X*k"]),
     ],
@@ -99,6 +100,12 @@ def test_long_decimals_in_a_file_stay_exact(tmp_path):
     assert from_text(to_antimony(model)) == from_text(to_sbml(model)) == model
 
 
+def test_units_notes_and_annotations_change_nothing():
+    extras = 'X identity "urn:example:1"\nX notes ```one\nJ: -> two```\nend\nX_model is "A gène"'
+    annotated = "unit per_s = 1/second\n" + GENE.replace("gene", "*X_model()").replace("k_on = 2", "k_on = 2 per_s")
+    assert from_text(annotated.replace("end", extras)) == from_text(GENE)
+
+
 def test_pasted_symbols():
     assert from_text(GENE.replace("X -> ;", "X → ∅;").replace("1e-1", "1e−1").replace(" d*", "\u00a0d*")) == from_text(
         GENE
@@ -126,6 +133,9 @@ def test_pasted_symbols():
         ("-> X; 9^9^9", "too large"),
         ("F -> B; F\nB -> F; B\nF -> F + X; F", "initial amount"),
         ('import "other.ant"', "import"),
+        ("J: -> X; 1\nJ: X -> ; X", "two reactions are named J"),
+        ("model a\n-> X; 1\nend\nmodel b\n-> Y; 2\nend", "both model a and model b"),
+        ("model a\n-> X; k\nk = 1\nend\nk = 5", "both model a and what stands outside"),
         ("", "no reactions"),
         ("<sbml", "SBML"),
     ],
