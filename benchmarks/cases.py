@@ -4,7 +4,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mpmath
@@ -69,7 +69,8 @@ def derivation() -> Result:
     return dearer("deriving order 40, against order 10", long, short, 6)
 
 
-def _by_expand(order: int) -> dict[Any, sp.Expr]:
+def _by_expand(order: int) -> dict[Any, dict[Any, sp.Expr]]:
+    """The same table of coefficients that `moment_hierarchy` gives."""
     counts, rows = SWITCH.counts, dict[Any, Any]()
     for powers in ((i, j) for i in range(order + 1) for j in range(order + 1 - i)):
         for t in SWITCH.transitions:
@@ -78,23 +79,24 @@ def _by_expand(order: int) -> dict[Any, sp.Expr]:
                 for term in sp.Add.make_args(sp.expand(sign * t.propensity * monomial)):
                     rate, shape = term.as_independent(*counts, as_Add=False)
                     degrees = shape.as_powers_dict()
-                    moment = sp.Symbol(f"m[{t.before[1]}|{degrees[counts[0]]},{degrees[counts[1]]}]")
-                    rows.setdefault((state, powers), []).append(rate * moment)
-    return {key: sp.Add(*terms) for key, terms in rows.items()}
+                    moment = t.before, tuple(int(degrees[count]) for count in counts)
+                    rows.setdefault((state, powers), {}).setdefault(moment, []).append(rate)
+    summed = {key: {moment: sp.Add(*rates) for moment, rates in row.items()} for key, row in rows.items()}
+    return {key: {moment: c for moment, c in row.items() if c != 0} for key, row in summed.items()}
 
 
 def hierarchy() -> Result:
-    def as_expressions() -> dict[Any, sp.Expr]:
-        open_hierarchy = symbolic.moment_hierarchy(SWITCH, 10)
-        return {key: open_hierarchy.right_side(key) for key in open_hierarchy.rows}
-
-    ours, derived = timed(as_expressions, 7)
+    ours, derived = timed(lambda: symbolic.moment_hierarchy(SWITCH, 10), 7)
     baseline, plain = timed(lambda: _by_expand(10), 7)
-    for key, expected in plain.items():
-        side = derived[key]
-        renamed = side.xreplace({x: sp.Symbol(x.name) for x in side.free_symbols if "[" in x.name})
-        require(sp.expand(renamed - expected) == 0, f"the moment {key}")
-    return faster("order-10 hierarchy, against `expand` on SymPy expressions", ours, baseline, 10)
+    require(derived.rows == plain, "the coefficients")
+    result = faster("order-10 hierarchy, against `expand` on SymPy expressions", ours, baseline, 10)
+
+    def multiplied_out() -> list[sp.Expr]:
+        return [sp.Add(*(c * derived.symbol(*moment) for moment, c in row.items())) for row in plain.values()]
+
+    ours += timed(lambda: derived.equations, 7)[0]
+    baseline += timed(multiplied_out, 7)[0]
+    return replace(result, figure=f"{result.figure} ({baseline / ours:.2g} with every equation also assembled)")
 
 
 def _full_box(size: int, g: float, d: float = 0.005, b: float = 0.1, u: float = 0.005) -> tuple[Any, Any]:
