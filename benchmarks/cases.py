@@ -54,7 +54,7 @@ def require(agrees: Any, what: str) -> None:
 
 def faster(work: str, ours: float, baseline: float, least: float) -> Result:
     ratio = baseline / ours
-    return Result(work, f"{ours:.3g} s, {baseline:.3g} s", f"{ratio:.3g} times faster", f"{least:g}", ratio >= least)
+    return Result(work, f"{ours:.3g} s, {baseline:.3g} s", f"{float(f'{ratio:.3g}'):g} times faster", f"{least:g}", ratio >= least)
 
 
 def dearer(work: str, ours: float, baseline: float, most: float) -> Result:
