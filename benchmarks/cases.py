@@ -54,7 +54,8 @@ def require(agrees: Any, what: str) -> None:
 
 def faster(work: str, ours: float, baseline: float, least: float) -> Result:
     ratio = baseline / ours
-    return Result(work, f"{ours:.3g} s, {baseline:.3g} s", f"{float(f'{ratio:.3g}'):g} times faster", f"{least:g}", ratio >= least)
+    figure = np.format_float_positional(ratio, 3, fractional=False, trim="-")
+    return Result(work, f"{ours:.3g} s, {baseline:.3g} s", f"{figure} times faster", f"{least:g}", ratio >= least)
 
 
 def dearer(work: str, ours: float, baseline: float, most: float) -> Result:

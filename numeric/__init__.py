@@ -7,11 +7,12 @@ from .integral import integral_i
 from .methods import distribution_at, stationary
 from .moment_dynamics import moment_course
 from .moments import stationary_moments
+from .passage import first_passage_time
 from .quadrature import by_quadrature
+from .relaxation import relaxation_rate
 from .series import series
 from .storage import read_table
 from .sweep import sweep
-from .switching import first_passage_time, relaxation_rate
 
 __all__ = [
     "Distribution",

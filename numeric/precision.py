@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -18,6 +19,17 @@ from ..symbolic.integral import mpmath_i
 
 Array = np.ndarray[Any, Any]
 EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and an estimate of its absolute error."""
+
+    value: float
+    error: float
+
+    def __float__(self) -> float:
+        return self.value
 
 
 @contextmanager

@@ -26,9 +26,9 @@ from ..models.names import exact
 from .distribution import Distribution
 from .exact import solve_stationary
 from .progress import report
+from .relaxation import relaxation_after
 from .storage import csv_rows
 from .summary import reported
-from .switching import relaxation_after
 
 Row = dict[str, str]
 _SAVE_EVERY_SECONDS = 0.2

@@ -11,7 +11,8 @@ from itertools import product
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
-from ..models import Model, OutOfReach
+from ..models import InputError, Model, OutOfReach
+from ..models.errors import unknown
 from ..models.reaction import Transition
 from .notation import Notation, at, equation, notation, tidy, time
 
@@ -143,6 +144,8 @@ def generator(model: Model, transitions: Sequence[Transition] | None = None) -> 
 
 def split_transitions(model: Model, parameter: str) -> tuple[tuple[Transition, ...], tuple[Transition, ...]]:
     """The transitions at parameter = 0, and the coefficient of the parameter in each."""
+    if parameter not in model.rates:
+        raise InputError(f"{unknown('rate', parameter, model.rates)}; name the rate to expand in with --in")
     small = model.rate_symbol(parameter)
     constant, linear = [], []
     for transition in model.transitions:

@@ -48,6 +48,28 @@ def test_relaxation_rates_that_are_known():
     assert relaxation_rate(from_text(f"{ring}\n-> X; 1\nX -> ; 0.8*X\nS0 = 1")).value == pytest.approx(0.5, rel=1e-9)
 
 
+@pytest.mark.parametrize(("stages", "speed", "decay"), [(20, 50, 2.6), (12, 10, 1.345), (40, 100, 1.3), (40, 100, 1.2)])
+def test_a_long_cycle_that_outlasts_many_modes_nearer_to_zero(stages, speed, decay):
+    ring = "\n".join(f"S{i} -> S{(i + 1) % stages}; {speed}*S{i}" for i in range(stages))
+    found = relaxation_rate(from_text(f"{ring}\nS0 -> S0 + X; 10*S0\nX -> ; {decay}*X\nS0 = 1"))
+    assert abs(found.value - min(decay, 2 * speed * np.sin(np.pi / stages) ** 2)) <= found.error < 1e-10
+
+
+@pytest.mark.filterwarnings("ignore:the relaxation rate is known only")
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [
+        ("X -> ; X\nX = 500", 1),
+        ("X -> ; X\nX = 3000", 1),
+        # The cycle's eigenvalue 3 is double, with one eigenvector.
+        ("A -> B; A\nB -> C; B\nC -> A; 4*C\nA = 1", 3),
+    ],
+)
+def test_the_error_covers_rounding_on_a_lattice_that_cannot_grow(text, rate):
+    found = relaxation_rate(from_text(text))
+    assert abs(found.value - rate) <= found.error < 1e-5
+
+
 def test_passage_times_that_are_known():
     assert first_passage_time(from_text("-> X; 2"), "X >= 300").value == pytest.approx(150)
     assert first_passage_time(from_text("X -> ; X"), "X == 0", "X=4").value == pytest.approx(25 / 12)

@@ -1,105 +1,21 @@
-"""How long the switch holds: the slowest relaxation rate, and mean first-passage times."""
+"""Mean first-passage times."""
 
-import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-from ..models import AccuracyError, GeneswitchWarning, InputError, Model, OutOfReach
+from ..models import AccuracyError, InputError, Model
 from ..models.errors import MAX_COUNT, require_within, unknown
 from ..models.formula import from_tree, parse_tree
-from .direct import DirectSolver, factor_bytes
-from .exact import LARGE_BYTES, MOST_ROUNDS, Solved, describe, hints, solve_stationary
-from .lattice import Lattice, Start, build_lattice, closed_classes
+from .exact import MOST_ROUNDS, describe, hints
+from .lattice import Start, build_lattice, closed_classes
 from .occupation import until_absorbed
-from .precision import EPSILON, Array, numpy_function
+from .precision import EPSILON, Array, Estimate, numpy_function
 from .progress import report
-from .sizing import first_region, grown, landmarks, region_around
+from .sizing import grown, landmarks, region_around
 
 _TOLERANCE, _WORST_ACCEPTED = 1e-10, 1e-5
-_WORST_BLUR = 1e-3
-_DENSE_BELOW, _SURVEYED_MODES = 60, 6
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A value and an estimate of its absolute error."""
-
-    value: float
-    error: float
-
-    def __float__(self) -> float:
-        return self.value
-
-
-def _slow_rates(lattice: Lattice) -> Callable[[int, float], Array]:
-    """A function that gives the decay rates of some modes nearest to zero, to a tolerance, the nearest first.
-
-    The generator's inverse has these modes as its largest, so they keep their relative accuracy.
-    """
-    report(f"finding the slowest mode on {len(lattice)} points")
-    solver = DirectSolver(lattice, lattice.channels, closed_classes(lattice.flows), hints(lattice.model, lattice))
-    size, law = len(lattice), solver.null_vectors[0]
-
-    def inverse(x: Array) -> Array:
-        y = solver.solve(x - law * x.sum())[0]
-        return y - law * y.sum()
-
-    def nearest(wanted: int, tolerance: float) -> Array:
-        if size < _DENSE_BELOW:
-            times = np.linalg.eigvals([inverse(x) for x in np.eye(size)])
-        else:
-            # A start shaped like the law keeps the improbable corners from swamping the modes that matter.
-            start = inverse(np.random.default_rng(0).standard_normal(size) * (np.sqrt(law) + (law == 0)))
-            options = {"v0": start, "ncv": 3 * wanted + 10, "tol": tolerance, "maxiter": 40}
-            try:
-                times = eigs(
-                    LinearOperator((size, size), inverse, dtype=float), wanted, return_eigenvectors=False, **options
-                )
-            except ArpackNoConvergence as partial:
-                times = partial.eigenvalues
-        if not len(times) or solver.accuracy > 1e-9:
-            raise AccuracyError("the slowest mode could not be isolated at these rates")
-        times = times[np.argsort(-abs(times))]
-        return (1 / times[abs(times) > 1e-7 * abs(times[0])]).real
-
-    return nearest
-
-
-def relaxation_after(solved: Solved) -> Estimate:
-    lattice = solved.lattice
-    if len(lattice) == 1:
-        raise OutOfReach("nothing can happen from the initial state, so there is no relaxation")
-    # In three dimensions the factors are dear, and a rate needs less of the tails than the distribution did.
-    if len(lattice.free) > 2 and factor_bytes(lattice) > LARGE_BYTES:
-        lattice = build_lattice(lattice.model, first_region(lattice.model, 1e-7))
-    nearest = _slow_rates(lattice)
-    # An oscillating mode can decay more slowly than one that lies nearer to zero, so look a little further first.
-    survey = nearest(_SURVEYED_MODES, 1e-3)
-    wanted = 1 + int(np.argmax(survey < 1.01 * survey.min()))
-    before = nearest(wanted, 1e-12).min()
-    error = np.inf
-    for attempt, stride in enumerate((0.02, 0.1, *[0.6 / len(lattice.free)] * 12)):
-        lattice = build_lattice(lattice.model, lattice.region.widened(stride))
-        after = float(_slow_rates(lattice)(wanted, 1e-12).min())
-        error, earlier = float(4 * abs(after - before) + 1e-12 * abs(after)), error
-        if error <= 100 * _TOLERANCE * after:
-            return Estimate(after, error)
-        # A repeated eigenvalue is blurred by rounding, which no larger region mends.
-        if attempt > 2 and earlier / 2 < error and (error := max(error, earlier)) <= _WORST_BLUR * after:
-            message = f"the relaxation rate is known only to {error / after:.0e}: it seems to be a repeated eigenvalue"
-            warnings.warn(message, GeneswitchWarning, stacklevel=3)
-            return Estimate(after, error)
-        before = after
-    raise AccuracyError(f"the relaxation rate, near {after:.3g}, does not settle as the region of counts grows")
-
-
-def relaxation_rate(model: Model) -> Estimate:
-    """The smallest rate at which any departure from the stationary state decays."""
-    return relaxation_after(solve_stationary(model))
 
 
 def parse_start(model: Model, start: str | Mapping[str, object] | None) -> Start:
