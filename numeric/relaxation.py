@@ -43,19 +43,20 @@ class _Spectrum:
         y = self._solver.solve(x - law * x.sum())[0]
         return y - law * y.sum()
 
-    def _start(self) -> Array:
-        """Shaped like the law, which keeps the improbable corners from swamping the modes that matter."""
+    def _start(self, flat: bool = False) -> Array:
+        """A start shaped like the law gives sharper values. Only a flat one excites the modes of improbable places."""
         law = self._solver.null_vectors[0]
-        return self._inverse(self._random.standard_normal(len(law)) * (np.sqrt(law) + (law == 0)))
+        return self._inverse(self._random.standard_normal(len(law)) * (1 if flat else np.sqrt(law) + (law == 0)))
 
-    def nearest_zero(self, wanted: int, tolerance: float) -> Array:
+    def nearest_zero(self, wanted: int, tolerance: float, flat: bool) -> Array:
         """The nearest first. The inverse has these modes as its largest, so they keep their relative accuracy."""
         size = len(self.lattice)
         if size < _DENSE_BELOW:
             scales = self._random.uniform(1, 2, size)
             times = np.linalg.eigvals([self._inverse(x) / scales for x in np.diag(scales)])
         else:
-            times = _largest(LinearOperator((size, size), self._inverse, dtype=float), wanted, tolerance, self._start())
+            inverse = LinearOperator((size, size), self._inverse, dtype=float)
+            times = _largest(inverse, wanted, tolerance, self._start(flat))
         if self._solver.accuracy > 1e-9:
             raise AccuracyError("the slowest mode could not be isolated at these rates")
         times = times[np.argsort(-abs(times))]
@@ -115,10 +116,20 @@ def _largest(operator: LinearOperator, wanted: int, tolerance: float, start: Arr
 
 def _slowest_mode(spectrum: _Spectrum) -> tuple[float, Callable[[_Spectrum], float]]:
     """The rate on this lattice, and how to find the same mode on a larger one."""
+
+    def near_zero(flat: bool) -> tuple[Array, float, Callable[[_Spectrum], float]]:
+        survey = spectrum.nearest_zero(_SURVEYED_MODES, 1e-3, flat)
+        wanted = 1 + int(np.flatnonzero(survey.real < 1.01 * survey.real.min())[-1])
+
+        def rate_on(other: _Spectrum) -> float:
+            return other.nearest_zero(wanted, 1e-12, flat).real.min()
+
+        return survey, rate_on(spectrum), rate_on
+
+    survey, rate, rate_on = near_zero(flat=False)
+    if spectrum.nearest_zero(1, 1e-8, flat=True).real.min() < (1 - 1e-6) * rate:
+        survey, rate, rate_on = near_zero(flat=True)
     # An oscillating mode can decay more slowly than any number of modes that lie nearer to zero.
-    survey = spectrum.nearest_zero(_SURVEYED_MODES, 1e-3)
-    wanted = 1 + int(np.flatnonzero(survey.real < 1.01 * survey.real.min())[-1])
-    rate = spectrum.nearest_zero(wanted, 1e-12).real.min()
     mode = complex(rate)
     for guess in spectrum.oscillations(rate, abs(survey[-1])):
         # A guess that is near no mode does not converge.
@@ -126,9 +137,7 @@ def _slowest_mode(spectrum: _Spectrum) -> tuple[float, Callable[[_Spectrum], flo
             found = spectrum.nearest_to(guess)
             if abs(found) > abs(survey[0]) and found.real < (1 - 1e-11) * mode.real:
                 mode = found
-    if mode.imag:
-        return mode.real, lambda larger: larger.nearest_to(mode).real
-    return rate, lambda larger: larger.nearest_zero(wanted, 1e-12).real.min()
+    return (mode.real, lambda other: other.nearest_to(mode).real) if mode.imag else (rate, rate_on)
 
 
 def relaxation_after(solved: Solved) -> Estimate:

@@ -23,6 +23,7 @@ class _RateEquations:
 
     def __init__(self, model: Model) -> None:
         self.model, transitions = model, model.transitions
+        self.space = coordinates(model, (model.initial_state, model.initial_counts))
         self.laws = [law_function(model, t.propensity) for t in transitions]
         self.before = np.array([model.states.index(t.before) for t in transitions], dtype=int)
         self.after = np.array([model.states.index(t.after) for t in transitions], dtype=int)
@@ -57,18 +58,32 @@ class _RateEquations:
         return drift
 
     def follow(self, drift: Callable[[Array], Array], start: Array, times: Array) -> Array:
+        """Only the independent counts are integrated: over long times, step errors would carry a conserved sum off."""
+        free, slopes = list(self.space.free), self.space.slopes
+        offset = start - start[free] @ slopes
+
+        def counts_at(y: Array) -> Array:
+            return np.maximum(offset + np.expm1(np.minimum(np.maximum(y, 0), 40)) @ slopes, 0)
+
         def change(y: Array, _: float) -> Array:
-            counts = np.expm1(np.minimum(np.maximum(y, 0), 40))
-            return drift(counts) / (1 + counts) * max(0.0, min(1.0, 38 - y.max()))
+            counts = counts_at(y)
+            return (drift(counts) / (1 + counts))[free] * max(0.0, min(1.0, 38 - y.max()))
 
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             path, info = odeint(
-                change, np.log1p(start), times, rtol=1e-3, atol=1e-3, mxstep=400, full_output=True, printmessg=False
+                change,
+                np.log1p(start[free]),
+                times,
+                rtol=1e-3,
+                atol=1e-3,
+                mxstep=400,
+                full_output=True,
+                printmessg=False,
             )
         # An oscillator uses up its steps; the rows after that are not filled in.
         reached = 1 + int(np.cumprod(info["tcur"] >= times[1:]).sum())
-        return np.expm1(np.clip(np.nan_to_num(path[:reached]), 0, 40))
+        return counts_at(np.nan_to_num(path[:reached]))
 
 
 def stationary_law(flow: Array) -> Array:
@@ -115,8 +130,7 @@ def _landmarks(model: Model, horizon: float | None) -> Landmarks:
     runaway = {i for i, count in enumerate(path[-1]) if count > _UNBOUNDED}
     if horizon is None and not runaway:
         # Another attractor may lie beyond a barrier that the growing region would never cross.
-        slopes = coordinates(model, (model.initial_state, model.initial_counts)).slopes
-        for axis in (int(np.argmax(row != 0)) for row in slopes if np.count_nonzero(row) == 1):
+        for axis in (int(np.argmax(row != 0)) for row in equations.space.slopes if np.count_nonzero(row) == 1):
             end = equations.follow(equations.averaged, start + _FAR * np.eye(len(start))[axis], forever)[-1]
             if end[axis] > _UNBOUNDED and not _blocked(equations, centres[0], axis):
                 runaway.add(axis)

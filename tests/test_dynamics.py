@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from scipy.linalg import expm
+import sympy as sp
+from scipy.linalg import eigvalsh_tridiagonal, expm
 from scipy.stats import poisson
 from support import on_box, plain_generator, random_switch, run, run_json
 
@@ -68,6 +69,18 @@ def test_a_long_cycle_that_outlasts_many_modes_nearer_to_zero(stages, speed, dec
 def test_the_error_covers_rounding_on_a_lattice_that_cannot_grow(text, rate):
     found = relaxation_rate(from_text(text))
     assert abs(found.value - rate) <= found.error < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("birth", "death", "size"),
+    [("1.1 + 9.8*A", "0.65*A + 0.034*A*(A - 1)", 600), ("10 + 1000*A^4/(A^4 + 540^4)", "A", 1600)],
+)
+def test_the_escape_from_a_basin_of_no_weight_is_the_slowest_mode(birth, death, size):
+    up, down = (sp.lambdify("A", sp.sympify(law))(np.arange(float(size))) for law in (birth, death))
+    # The chain of gaps between neighbouring counts has the same spectrum, without the zero.
+    rates = eigvalsh_tridiagonal(up[:-1] + down[1:], np.sqrt(up[1:-1] * down[1:-1]))
+    found = relaxation_rate(from_text(f"=> A; {birth}\nA => ; {death}"))
+    assert found.value == pytest.approx(rates[0], abs=1e-11)
 
 
 def test_passage_times_that_are_known():

@@ -85,6 +85,14 @@ def test_known_laws_lie_within_the_error(model, law):
     assert abs(table - law.pmf(np.arange(len(table)))).sum() + law.sf(len(table) - 1) <= result.error + 1e-11
 
 
+@pytest.mark.parametrize(("total", "forward", "back"), [(2000, 1, 2), (3164, 7.93, 1.46), (25, 1.1, 0.0377)])
+def test_a_conserved_sum_of_counted_species(total, forward, back):
+    pool = f"A -> B; {forward}*A\nB -> A; {back}*B\nA = {total}\n"
+    assert stationary(from_text(pool)).mean["A"] == pytest.approx(total * back / (forward + back), rel=1e-11)
+    gene = "G -> H; G*B/100\nH -> G; H\nH -> H + X; 2*H\nX -> ; X\nG = 1"
+    assert stationary(from_text(pool + gene)).mean["A"] == pytest.approx(total * back / (forward + back), rel=1e-9)
+
+
 def test_a_jump_longer_than_the_first_region_is_not_lost():
     assert stationary(from_text("-> 100 X; 1\nX -> ; 4*X")).mean["X"] == pytest.approx(25, rel=1e-12)
 
