@@ -138,12 +138,24 @@ class DirectSolver:
         trips = [self._refined(net_flow(self.channels, self.vector(anchor))) for anchor in anchors]
         self._excursions = [x + self.vector(anchor) for (x, _), anchor in zip(trips, anchors, strict=True)]
         self._chain = np.column_stack([arrivals[anchors] for _, arrivals in trips])
-        labels = self._label[anchors]
-        self._eliminate([int(np.argmax(labels == number)) for number in range(len(self._classes))])
+        self._eliminate([self._hardest_to_leave(number) for number in range(len(self._classes))])
         weights = [self._weights(None, root).astype(float) for root in range(len(self._classes))]
         self._eliminate([int(np.argmax(weight)) for weight in weights])
         vectors = [self._spread(self._weights(None, root)) for root in range(len(self._classes))]
         self.null_vectors = [vector / vector.sum() for vector in vectors]
+
+    def _hardest_to_leave(self, number: int) -> int:
+        """A first root for a class. The flow towards any other anchor may be too small for a double."""
+        members = np.flatnonzero(self._label[self._absorbed.anchors] == number)
+        flow = self._chain[np.ix_(members, members)].astype(float)
+        while len(members) > 1:
+            np.fill_diagonal(flow, 0)
+            leaving = flow.sum(axis=0)
+            k = int(np.argmax(leaving))
+            flow += np.outer(flow[:, k] / max(leaving[k], 1e-300), flow[k])
+            kept = np.arange(len(members)) != k
+            members, flow = members[kept], flow[np.ix_(kept, kept)]
+        return int(members[0])
 
     def _eliminate(self, roots: list[int]) -> None:
         anchors = self._absorbed.anchors

@@ -116,6 +116,10 @@ def _blocked(equations: _RateEquations, origin: Array, species: int) -> bool:
     return bool(stopped[max(int(origin[species]), equations.model.initial_counts[species]) :].any())
 
 
+def _near(counts: Array, others: Array) -> bool:
+    return np.allclose(counts, others, rtol=0.05, atol=0.5)
+
+
 def landmarks(model: Model, horizon: float | None = None) -> Landmarks:
     """Follow the rate equations for ever, or up to a time."""
     return _landmarks(model, horizon)
@@ -131,11 +135,18 @@ def _landmarks(model: Model, horizon: float | None) -> Landmarks:
     if horizon is None and not runaway:
         # Another attractor may lie beyond a barrier that the growing region would never cross.
         for axis in (int(np.argmax(row != 0)) for row in equations.space.slopes if np.count_nonzero(row) == 1):
-            end = equations.follow(equations.averaged, start + _FAR * np.eye(len(start))[axis], forever)[-1]
-            if end[axis] > _UNBOUNDED and not _blocked(equations, centres[0], axis):
-                runaway.add(axis)
-            elif end.max() < _FAR / 100 and not any(np.allclose(end, c, rtol=0.05, atol=0.5) for c in centres):
+            far = _FAR * np.eye(len(start))[axis]
+            end = equations.follow(equations.averaged, start + far, forever)[-1]
+            if any(_near(end, centre) for centre in centres):
+                continue
+            if end.max() < _FAR / 100:
                 centres.append(end)
+            elif not _blocked(equations, centres[0], axis):
+                if end[axis] > _UNBOUNDED:
+                    runaway.add(axis)
+                # A far end that moves with the start is only where the counts got stuck.
+                elif _near(end, equations.follow(equations.averaged, start + 3 * far, forever)[-1]):
+                    centres.append(end)
     points = []
     for state in range(len(model.states)):
         for centre in centres[-1:] if horizon is not None else centres:

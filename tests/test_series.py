@@ -102,3 +102,8 @@ def test_where_there_is_no_series_or_no_range():
         series(SWITCH, 2, "d")
     with pytest.raises(AccuracyError, match="digits"):
         series(load("telegraph"), 400)
+
+
+def test_a_model_without_the_default_rate_is_told_to_name_one():
+    with pytest.raises(InputError, match="known: k; name the rate to expand in"):
+        series(from_text("-> X; k\nX -> ; X\nk = 2"), 2)

@@ -3,10 +3,11 @@ import random
 import mpmath
 import numpy as np
 import pytest
+from scipy.special import softmax
 from scipy.stats import binom, nbinom, poisson
 from support import competitors, on_box, plain_stationary, random_switch, unequal
 
-from geneswitch.models import GeneswitchWarning, InputError, Model, OutOfReach, Reaction, from_text, load
+from geneswitch.models import AccuracyError, GeneswitchWarning, InputError, Model, OutOfReach, Reaction, from_text, load
 from geneswitch.numeric import closed_form, read_table, stationary
 from geneswitch.numeric.exact import solve_stationary
 
@@ -103,6 +104,20 @@ def test_a_far_basin_behind_a_high_barrier_is_found():
     logs = np.r_[0, np.cumsum(np.log((4 + 900 * n**4 / (n**4 + 300.0**4)) / (n + 1)))]
     truth = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
     assert stationary(model).mean["X"] == pytest.approx(truth @ np.arange(2001), rel=1e-10)
+
+
+@pytest.mark.parametrize(("volume", "threshold", "start"), [(10, 56, 1000), (30, 15, 0), (100, 56, 10000)])
+def test_a_basin_whose_way_out_is_too_rare_for_a_double(volume, threshold, start):
+    n = np.arange(130.0 * volume)
+    births = volume * (1 + 100 * n**4 / (n**4 + (volume * threshold) ** 4))
+    law = softmax(np.r_[0, np.cumsum(np.log(births[:-1] / n[1:]))])
+    model = from_text(f"-> A; {volume}*(1 + 100*A^4/(A^4 + {volume * threshold}^4))\nA -> ; A\nA = {start}")
+    assert stationary(model).mean["A"] == pytest.approx(law @ n, rel=1e-9)
+
+
+def test_a_very_far_basin_is_not_ignored():
+    with pytest.raises(AccuracyError, match="too rare"):
+        stationary(from_text("-> A; 1000 + 100000*A^4/(A^4 + 15000^4)\nA -> ; A"))
 
 
 def test_very_rare_switching_keeps_the_unequal_weights():
