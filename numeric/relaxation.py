@@ -13,12 +13,13 @@ from ..models import AccuracyError, GeneswitchWarning, Model, OutOfReach
 from .direct import DirectSolver, factor_bytes, factorise
 from .exact import LARGE_BYTES, Solved, hints, solve_stationary
 from .lattice import Lattice, build_lattice, closed_classes, net_flow, require_memory
-from .precision import EPSILON, Array, Estimate
+from .oscillation import highest_frequency, rough_modes
+from .precision import Array, Estimate
 from .progress import report
 from .sizing import first_region
 
 _TOLERANCE, _WORST_BLUR = 1e-8, 1e-3
-_DENSE_BELOW, _SURVEYED_MODES, _SCAN_STEPS, _REPEATS = 60, 6, 56, 2
+_DENSE_BELOW, _SURVEYED_MODES, _REPEATS = 60, 6, 2
 # Rounding in the inverse hides the modes that lie this many times further from zero than the nearest.
 _RANGE = 1e7
 
@@ -63,31 +64,12 @@ class _Spectrum:
         return 1 / times[_RANGE * abs(times) > abs(times[0])]
 
     def oscillations(self, slowest: float, searched: float) -> Array:
-        """Rough places of the modes, further from zero than `searched`, that may decay more slowly than `slowest`.
-
-        They stand apart from the rest of the spectrum, so Arnoldi's method sees them long before it has
-        resolved the many modes that lie nearer to zero. ARPACK gives only the resolved ones.
-        """
-        size = len(self.lattice)
-        # Gershgorin's bound on the frequency, and that of Dmitriev and Dynkin.
-        reach = slowest + min(np.sqrt(2 * slowest * self.exits.max()), slowest * size / np.pi)
-        if size < _DENSE_BELOW or reach <= searched:
+        """Rough places of the modes, further from zero than `searched`, that may decay more slowly than `slowest`."""
+        reach = slowest + highest_frequency(slowest, self.exits)
+        if len(self.lattice) < _DENSE_BELOW or reach <= searched:
             return np.empty(0)
-        basis, projected = np.zeros((_SCAN_STEPS, size)), np.zeros((_SCAN_STEPS, _SCAN_STEPS))
-        x = self._start()
-        for step in range(_SCAN_STEPS):
-            basis[step] = x / np.linalg.norm(x)
-            x = self._inverse(basis[step])
-            for _ in range(2):
-                projected[: step + 1, step] += (overlap := basis[: step + 1] @ x)
-                x = x - overlap @ basis[: step + 1]
-            if np.linalg.norm(x) <= EPSILON * abs(projected).max():
-                break
-            projected[step + 1 : step + 2, step] = np.linalg.norm(x)
-        times = np.linalg.eigvals(projected)
-        modes = 1 / times[(times.imag < 0) & (abs(times) * 2 * reach > 1)]
-        modes = modes[(abs(modes) > 0.9 * searched) & (modes.real < 1.5 * slowest)]
-        return modes[np.argsort(abs(modes))]
+        modes = rough_modes(self._inverse, self._start())
+        return modes[(0.9 * searched < abs(modes)) & (abs(modes) < 2 * reach) & (modes.real < 1.5 * slowest)]
 
     def nearest_to(self, guess: complex) -> complex:
         lattice, size = self.lattice, len(self.lattice)

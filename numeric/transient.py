@@ -1,6 +1,7 @@
 """The distribution at a time, on a region from which whatever leaves is counted as error."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sparse
@@ -10,13 +11,17 @@ from ..models import AccuracyError, Model
 from .direct import factor_bytes, factorise
 from .distribution import Distribution
 from .exact import MOST_ROUNDS
-from .lattice import Lattice, build_lattice, net_flow, require_memory
+from .lattice import Channel, Lattice, build_lattice, net_flow, require_memory
+from .oscillation import highest_frequency, rough_modes
 from .precision import EPSILON, Array
 from .progress import report
 from .sizing import first_region, grown
 
 _TOLERANCE, _WORST_ACCEPTED = 1e-11, 1e-6
 _MOST_UNIFORM_STEPS = 30_000
+_STEP_COUNTS = tuple(8 << doublings for doublings in range(11))
+# A mode is dead after this many of its lifetimes.
+_LIFETIMES = 32.0
 
 
 def _with_sinks(lattice: Lattice) -> sparse.csr_array:
@@ -54,15 +59,33 @@ def _pade_fractions() -> list[tuple[complex, complex]]:
     return [(pole, top(pole) / bottom.deriv()(pole) * (2 if pole.imag > 1e-9 else 1)) for pole in poles]
 
 
+def _bundled(lattice: Lattice) -> list[Channel]:
+    """Join channels that share no state at either end, since each channel has a fixed cost in `net_flow`."""
+    bundles: list[tuple[set[tuple[str, str]], list[Channel]]] = []
+    for channel in lattice.channels:
+        ends = {("from", channel.transition.before), ("to", channel.transition.after)}
+        if not (free := [bundle for bundle in bundles if bundle[0].isdisjoint(ends)]):
+            bundles += (free := [(set(), [])])
+        free[0][0].update(ends)
+        free[0][1].append(channel)
+    fields = ("source", "target", "rate")
+    return [
+        replace(group[0], **{name: np.concatenate([getattr(c, name) for c in group]) for name in fields})
+        for _, group in bundles
+    ]
+
+
 def _rational_steps(lattice: Lattice, flows: sparse.csr_array, x: Array, time: float, steps: int) -> Array:
     generator, size = (flows - sparse.diags_array(flows.sum(axis=0))) * (time / steps), len(lattice)
     parts = [
         (factorise(generator - pole * sparse.eye_array(len(x))), pole, residue) for pole, residue in _pade_fractions()
     ]
-    leaks = flows[size:]
+    leaks, channels = flows[size:], _bundled(lattice)
+    # Rounding in the factors acts as a leak, which a long step amplifies. Refinement removes it.
+    refinements = 2 if abs(generator.diagonal()).max() > 1e3 else 0
 
     def applied(y: Array) -> Array:
-        inside = net_flow(lattice.channels, y[:size], -lattice.leak_rates * y[:size])
+        inside = net_flow(channels, y[:size], -lattice.leak_rates * y[:size])
         return np.r_[inside, leaks @ y] * (time / steps)
 
     for number in range(steps):
@@ -70,12 +93,22 @@ def _rational_steps(lattice: Lattice, flows: sparse.csr_array, x: Array, time: f
         total = np.zeros(len(x))
         for factors, pole, residue in parts:
             y = factors.solve(x.astype(complex))
-            # Rounding in the factors acts as a leak, which a long step amplifies. Refinement removes it.
-            for _ in range(2 if abs(generator.diagonal()).max() > 1e3 else 0):
+            for _ in range(refinements):
                 y += factors.solve(x + pole * y - applied(y.real) - 1j * applied(y.imag))
             total += (residue * y).real
         x = total / total.sum()
     return x
+
+
+def _live_turning(flows: sparse.csr_array, x: Array, time: float) -> float:
+    """The largest angle turned by an oscillation that is still alive at the end."""
+    exits = flows.sum(axis=0)
+    # In units of 1/time. The shift stays above rounding, so that the factors are regular.
+    shift = max(_LIFETIMES, 1e-10 * time * exits.max())
+    factors = factorise(sparse.diags_array(time * exits + shift) - time * flows)
+    modes = rough_modes(factors.solve, factors.solve(x)) - shift
+    alive = (abs(modes.real) < _LIFETIMES) & (modes.imag < highest_frequency(_LIFETIMES, time * exits))
+    return float(np.max(modes.imag[alive], initial=0))
 
 
 def _evolved(lattice: Lattice, time: float) -> tuple[Array, float]:
@@ -85,8 +118,11 @@ def _evolved(lattice: Lattice, time: float) -> tuple[Array, float]:
     if jumps <= _MOST_UNIFORM_STEPS * (1 if len(lattice.free) < 3 else 100):
         return _uniformised(flows, x, time)
     require_memory(len(lattice), 6 * factor_bytes(lattice))
-    before, change = _rational_steps(lattice, flows, x, time, 8), np.inf
-    for steps in (16 << doublings for doublings in range(9)):
+    # Steps too long for an oscillation damp it away, and two such runs would agree.
+    fewest = min(_live_turning(flows, x, time) / 4, _STEP_COUNTS[-2])
+    first, *finer = (steps for steps in _STEP_COUNTS if steps >= fewest)
+    before, change = _rational_steps(lattice, flows, x, time, first), np.inf
+    for steps in finer:
         after = _rational_steps(lattice, flows, x, time, steps)
         change, earlier = abs(after - before).sum(), change
         if change < _TOLERANCE or earlier / 2 < change < 1e-8:

@@ -121,6 +121,15 @@ def test_the_distribution_in_time_is_within_its_error():
     assert abs(on_box(late, 60) - on_box(stationary(rare), 60)).sum() <= late.error < 1e-8
 
 
+def test_long_steps_do_not_damp_a_live_oscillation():
+    stages, time = 100, 7000
+    ring = "\n".join(f"S{i} -> S{(i + 1) % stages}; S{i}" for i in range(stages))
+    # The fast decay makes the equations stiff.
+    result = distribution_at(from_text(f"{ring}\nS0 = 1\nX -> ; 1000*X\nX = 1"), time)
+    truth = np.fft.ifft(np.exp(time * np.expm1(-2j * np.pi * np.arange(stages) / stages))).real
+    assert abs(truth - [result.probability[f"S{i}"] for i in range(stages)]).sum() <= result.error < 1e-9
+
+
 def test_simulation_to_a_time():
     pytest.importorskip("rebop")
     result = distribution_at(from_text("-> X; 40\nX -> ; X"), 1, "ssa")
