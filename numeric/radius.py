@@ -27,8 +27,9 @@ def radius_from(values: Array, errors: Array, exponents: Sequence[int]) -> float
         return float(np.polyfit(orders, logs[orders], 1)[0]) if len(orders) > 1 else math.nan
 
     late = growth(half, last)
-    # A finite radius makes the logarithms straight. For an entire function they bend like -log(n!).
-    if last >= 16 and late < growth(half // 2, half) - 0.45:
+    # A finite radius makes the logarithms straight. For an entire function they bend like -log(n!),
+    # and do so throughout: the beats of a ring of poles can bend one stretch alone.
+    if last >= 16 and late + 0.45 < growth(half // 2, half) < growth(half // 4, half // 2) - 0.2:
         return math.inf
     if math.isnan(late):
         return math.nan

@@ -1,6 +1,7 @@
 import math
 
 import mpmath
+import numpy as np
 import pytest
 from support import on_box, random_switch, unequal
 
@@ -90,6 +91,14 @@ def test_outside_the_radius_the_sum_warns_and_resummation_works():
 def test_radii_that_are_known():
     radii = [series(load(name), 0, parameter).radius for name in ("telegraph", "bursty") for parameter in "ubg"]
     assert radii == pytest.approx([0.1, 0.005, math.inf] * 2, rel=1e-4)
+
+
+def test_a_ring_of_poles_is_not_taken_for_no_singularity():
+    model = from_text("A => B; 8.1*u*A\nB => A; 0.043*B + 0.076*A*B\nA = 12; B = 1; u = 1")
+    # The law is a product along the chain, so its poles are the zeros of its norm.
+    steps = [8.1 * (13 - n) / ((n + 1) * (0.043 + 0.076 * (12 - n))) for n in range(13)]
+    poles = np.polynomial.polynomial.polyroots(np.cumprod([1, *steps]))
+    assert series(model, 0).radius == pytest.approx(abs(poles).min(), rel=0.15)
 
 
 def test_a_coefficient_that_is_exactly_zero():
