@@ -15,6 +15,7 @@ from ..models import GeneswitchWarning, Model, OutOfReach
 from ..models.reaction import Transition
 from ..symbolic.generator import falling_terms
 from .distribution import Distribution
+from .exact import coarse_lattice, hints, require_single_end
 from .lattice import coordinates
 from .precision import Array
 from .progress import report
@@ -89,14 +90,16 @@ def _run(model: Model, system: Any, start: Array, duration: float, samples: int,
 
 
 def _starts(model: Model) -> list[Array]:
-    """One start in each basin. Where parity or a conservation law may bind, only the model's own start is safe."""
-    own = np.array([model.states.index(model.initial_state), *model.initial_counts])
+    """One start in each basin, at a point that the model's own start leads to."""
+    if (lattice := coarse_lattice(model)) is not None:
+        return [np.r_[lattice.state[point], lattice.counts[point]] for point in hints(model, lattice)]
+    # Without a lattice, a point is known to be reachable only if every species is made and lost singly.
     free = coordinates(model, (model.initial_state, model.initial_counts)).free
     live = [t for t in model.transitions if model.evaluate(t.propensity) != 0]
-    steps = {tuple(map(abs, t.jump)) for t in live if not t.switches}
-    unbound = len(free) == len(model.species) and all(tuple(row) in steps for row in np.eye(len(free), dtype=int))
+    steps, units = {t.jump for t in live if not t.switches}, np.eye(len(model.species), dtype=int)
+    unbound = len(free) == len(units) and all(tuple(row) in steps for row in (*units, *-units))
     if not unbound or len(live) < len(model.transitions):
-        return [own]
+        return [np.array([model.states.index(model.initial_state), *model.initial_counts])]
     return [np.array([state, *np.rint(counts)], dtype=int) for state, counts in landmarks(model).points]
 
 
@@ -132,13 +135,15 @@ def _pooled(model: Model, runs: list[tuple[Array, Array]], **details: Any) -> Di
         mean = values["mean", path[1]]
         variances = [one[path] ** 2 + (one["mean", path[1]] - mean) ** 2 for one in each]
         errors[path] = float(np.std(variances, ddof=1)) / root / (2 * values[path])
+    errors = {path: error * (error > 1e-14 * abs(values[path])) for path, error in errors.items()}
     # Points seen only once stand for those that were never seen (Good and Turing).
     error = float(tables.std(axis=0, ddof=1).sum() / root + np.sum(hits.sum(axis=0) == 1) / hits.sum())
     details["samples"] = int(hits.sum())
     return Distribution(model, "ssa", state, counts, vector, error, Summary(values, errors), None, details)
 
 
-def _warn_if_short(result: Distribution) -> None:
+def _warn_if_short(result: Distribution, drifts: Array) -> None:
+    """`drifts` holds, for each run, how its means changed from its first half to its second."""
     values, errors = result.summary.values, result.summary.errors
     spreads = {("probability", s): p * (1 - p) for s, p in result.probability.items()}
     spreads |= {("mean", name): sd**2 for name, sd in result.sd.items()}
@@ -154,21 +159,28 @@ def _warn_if_short(result: Distribution) -> None:
             f"the run saw too few switches to be trusted ({seen}); give it a longer duration, or use the exact method"
         )
         warnings.warn(message, GeneswitchWarning, stacklevel=4)
+    # Runs that all drift alike have little scatter, so their standard errors hide the bias.
+    elif np.any(abs(drifts.mean(axis=0)) > 5 * drifts.std(axis=0, ddof=1) / math.sqrt(len(drifts)) + 1e-9):
+        message = "the runs were still drifting, so the result is biased; give them a longer duration"
+        warnings.warn(message, GeneswitchWarning, stacklevel=4)
 
 
 def simulate(model: Model, seed: int = 0, duration: float | None = None) -> Distribution:
     """`duration` is the simulated time over all runs; by default, what about 4e7 reactions take."""
     require_bounded(model)
+    require_single_end(model)
     system, random, starts = _simulator(model), np.random.default_rng(seed), _starts(model)
     pace, runs = _event_rate(model, system, starts, random), []
+    drifts = []
     duration = duration or _EVENTS / pace
     samples = int(np.clip(pace * duration / _RUNS / _EVENTS_PER_SAMPLE, *_SAMPLES_PER_RUN))
     for number in range(_RUNS):
         report("simulating", number, _RUNS)
         path = _run(model, system, starts[number % len(starts)], duration / _RUNS, samples, random)
-        runs.append(_tally(path[samples // 6 :]))
+        runs.append(_tally(kept := path[samples // 6 :]))
+        drifts.append(np.subtract(*(half.mean(axis=0) for half in np.array_split(kept, 2))))
     result = _pooled(model, runs, seed=seed, duration=duration)
-    _warn_if_short(result)
+    _warn_if_short(result, np.array(drifts))
     return result
 
 

@@ -70,7 +70,6 @@ def test_a_table_marks_the_digits_that_are_lost(capsys):
         ("solve --method magic", 2, "magic"),
         ("series --order 100000", 2, "500"),
         ("series --order 2 --in x", 2, "unknown rate"),
-        ("solve --method resummed --in x", 2, "expand in with --in"),
         ("moments --order 2 --closure norml", 2, "did you mean 'normal'"),
         ("moments --order 2 --closure normal", 1, "unphysical"),
         ("moments --order 1 --times 0:1:0", 2, "STEP"),

@@ -8,7 +8,7 @@ from scipy.stats import binom, nbinom, poisson
 from support import competitors, on_box, plain_stationary, random_switch, unequal
 
 from geneswitch.models import AccuracyError, GeneswitchWarning, InputError, Model, OutOfReach, Reaction, from_text, load
-from geneswitch.numeric import closed_form, read_table, stationary
+from geneswitch.numeric import closed_form, read_table, stationary, stationary_moments
 from geneswitch.numeric.exact import solve_stationary
 
 SWITCH = load("exclusive")
@@ -216,3 +216,22 @@ def test_a_short_simulation_warns_and_repeats_with_its_seed():
     with pytest.warns(GeneswitchWarning, match="too few switches"):
         runs = [stationary(SWITCH, "ssa", seed=seed, duration=1e5).mean for seed in (1, 1, 2)]
     assert runs[0] == runs[1] != runs[2]
+
+
+def test_simulation_starts_only_where_the_model_can_go():
+    pytest.importorskip("rebop")
+    assert stationary(from_text("2 A => A; A*(A - 1)\nA = 0"), "ssa", duration=100).mean["A"] == 0
+
+
+def test_simulation_that_is_still_drifting_warns():
+    pytest.importorskip("rebop")
+    # Too many points for a lattice, and a conserved sum: every run sets out from the initial state.
+    with pytest.warns(GeneswitchWarning, match="still drifting"):
+        stationary(from_text("A -> B; A\nB -> A; B\nA = 1000000"), "ssa", duration=32)
+
+
+def test_methods_without_a_lattice_refuse_several_stationary_states():
+    model = from_text("A => C; 0.063*A\nA + C => 2 B; 0.96*A*C\nA + B => 2 A; 5.9*A*B\nA = 12; B = 1")
+    for solve in (lambda: stationary_moments(model, 2), lambda: stationary(model, "ssa")):
+        with pytest.raises(InputError, match="several"):
+            solve()
