@@ -83,7 +83,10 @@ class _RateEquations:
             )
         # An oscillator uses up its steps; the rows after that are not filled in.
         reached = 1 + int(np.cumprod(info["tcur"] >= times[1:]).sum())
-        return counts_at(np.nan_to_num(path[:reached]))
+        counts = counts_at(np.nan_to_num(path[:reached]))
+        # Once a dependent species has run out, nothing holds the others to the sum, and step errors pile up.
+        overdrawn = (offset + counts[:, free] @ slopes).min(axis=1) < -0.5 - 0.02 * abs(offset).sum()
+        return counts[: np.argmax(overdrawn) or None]
 
 
 def stationary_law(flow: Array) -> Array:

@@ -16,7 +16,7 @@ from ..models.reaction import Transition
 from ..symbolic.generator import falling_terms
 from .distribution import Distribution
 from .exact import coarse_lattice, hints, require_single_end
-from .lattice import coordinates
+from .lattice import closed_classes, coordinates
 from .precision import Array
 from .progress import report
 from .sizing import landmarks, require_bounded
@@ -92,7 +92,12 @@ def _run(model: Model, system: Any, start: Array, duration: float, samples: int,
 def _starts(model: Model) -> list[Array]:
     """One start in each basin, at a point that the model's own start leads to."""
     if (lattice := coarse_lattice(model)) is not None:
-        return [np.r_[lattice.state[point], lattice.counts[point]] for point in hints(model, lattice)]
+        points = hints(model, lattice)
+        # An end that nothing leaves is the stationary state, however long a run would take to find it.
+        for end in closed_classes(lattice.flows):
+            if not lattice.leak_rates[end].any():
+                points = [point for point in points if point in end] or [end[0]]
+        return [np.r_[lattice.state[point], lattice.counts[point]] for point in points]
     # Without a lattice, a point is known to be reachable only if every species is made and lost singly.
     free = coordinates(model, (model.initial_state, model.initial_counts)).free
     live = [t for t in model.transitions if model.evaluate(t.propensity) != 0]

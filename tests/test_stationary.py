@@ -94,6 +94,11 @@ def test_a_conserved_sum_of_counted_species(total, forward, back):
     assert stationary(from_text(pool + gene)).mean["A"] == pytest.approx(total * back / (forward + back), rel=1e-9)
 
 
+def test_a_conserved_sum_whose_first_species_runs_out():
+    model = from_text("A => B; 0.055*A\nB => C; 0.086*B\nC => B; 0.17*C\nA = 2; B = 2; C = 1")
+    assert stationary(model).mean == pytest.approx({"A": 0, "B": 5 * 0.17 / 0.256, "C": 5 * 0.086 / 0.256})
+
+
 def test_a_jump_longer_than_the_first_region_is_not_lost():
     assert stationary(from_text("-> 100 X; 1\nX -> ; 4*X")).mean["X"] == pytest.approx(25, rel=1e-12)
 
@@ -221,6 +226,12 @@ def test_a_short_simulation_warns_and_repeats_with_its_seed():
 def test_simulation_starts_only_where_the_model_can_go():
     pytest.importorskip("rebop")
     assert stationary(from_text("2 A => A; A*(A - 1)\nA = 0"), "ssa", duration=100).mean["A"] == 0
+
+
+def test_simulation_does_not_take_a_long_wait_for_the_stationary_state():
+    pytest.importorskip("rebop")
+    doomed = from_text("X => 2 X; 3*X\nX => ; X + X*(X - 1)/30\nX = 60")
+    assert stationary(doomed, "ssa", duration=1000).mean["X"] == stationary(doomed).mean["X"] == 0
 
 
 def test_simulation_that_is_still_drifting_warns():
