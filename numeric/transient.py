@@ -68,9 +68,13 @@ def _bundled(lattice: Lattice) -> list[Channel]:
             bundles += (free := [(set(), [])])
         free[0][0].update(ends)
         free[0][1].append(channel)
-    fields = ("source", "target", "rate")
     return [
-        replace(group[0], **{name: np.concatenate([getattr(c, name) for c in group]) for name in fields})
+        replace(
+            group[0],
+            source=np.concatenate([channel.source for channel in group]),
+            target=np.concatenate([channel.target for channel in group]),
+            rate=np.concatenate([channel.rate for channel in group]),
+        )
         for _, group in bundles
     ]
 
