@@ -146,16 +146,17 @@ def exact(model: Model, digits: int | None = None) -> Distribution:
     raise AccuracyError(f"{digits} digits of the smallest results need more than {MOST_WORKING_DIGITS} working digits")
 
 
-def coarse_lattice(model: Model) -> Lattice | None:
-    """The likely points, for methods that build no lattice of their own; None if they are too many."""
+def require_single_end(model: Model) -> Lattice | None:
+    """A cheap search for several stationary states, for methods that build no lattice of their own.
+
+    Gives the lattice of likely points that it searched, or None if they were too many.
+    """
     region = first_region(model, 1e-6)
-    return build_lattice(model, region) if region.size() * len(model.states) <= _MOST_SEARCHED else None
-
-
-def require_single_end(model: Model) -> None:
-    """A cheap search for several stationary states."""
-    if (lattice := coarse_lattice(model)) is not None:
-        ends = closed_classes(lattice.flows)
-        # The region may close a class by cutting it off. If most points are transient, it may also hide one.
-        if len(ends) > 1 or (2 * len(ends[0]) < len(lattice) and lattice.leaks):
-            solve_stationary(model)
+    if region.size() * len(model.states) > _MOST_SEARCHED:
+        return None
+    lattice = build_lattice(model, region)
+    ends = closed_classes(lattice.flows)
+    # The region may close a class by cutting it off. If most points are transient, it may also hide one.
+    if len(ends) > 1 or (2 * len(ends[0]) < len(lattice) and lattice.leaks):
+        solve_stationary(model)
+    return lattice

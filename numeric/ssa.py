@@ -15,8 +15,8 @@ from ..models import GeneswitchWarning, Model, OutOfReach
 from ..models.reaction import Transition
 from ..symbolic.generator import falling_terms
 from .distribution import Distribution
-from .exact import coarse_lattice, hints, require_single_end
-from .lattice import closed_classes, coordinates
+from .exact import hints, require_single_end
+from .lattice import Lattice, closed_classes, coordinates
 from .precision import Array
 from .progress import report
 from .sizing import landmarks, require_bounded
@@ -89,9 +89,9 @@ def _run(model: Model, system: Any, start: Array, duration: float, samples: int,
     return np.column_stack([state, *(path[name].values for name in counts)])
 
 
-def _starts(model: Model) -> list[Array]:
+def _starts(model: Model, lattice: Lattice | None) -> list[Array]:
     """One start in each basin, at a point that the model's own start leads to."""
-    if (lattice := coarse_lattice(model)) is not None:
+    if lattice is not None:
         points = hints(model, lattice)
         # An end that nothing leaves is the stationary state, however long a run would take to find it.
         for end in closed_classes(lattice.flows):
@@ -173,8 +173,8 @@ def _warn_if_short(result: Distribution, drifts: Array) -> None:
 def simulate(model: Model, seed: int = 0, duration: float | None = None) -> Distribution:
     """`duration` is the simulated time over all runs; by default, what about 4e7 reactions take."""
     require_bounded(model)
-    require_single_end(model)
-    system, random, starts = _simulator(model), np.random.default_rng(seed), _starts(model)
+    starts = _starts(model, require_single_end(model))
+    system, random = _simulator(model), np.random.default_rng(seed)
     pace, runs = _event_rate(model, system, starts, random), []
     drifts = []
     duration = duration or _EVENTS / pace

@@ -64,10 +64,13 @@ def _bundled(lattice: Lattice) -> list[Channel]:
     bundles: list[tuple[set[tuple[str, str]], list[Channel]]] = []
     for channel in lattice.channels:
         ends = {("from", channel.transition.before), ("to", channel.transition.after)}
-        if not (free := [bundle for bundle in bundles if bundle[0].isdisjoint(ends)]):
-            bundles += (free := [(set(), [])])
-        free[0][0].update(ends)
-        free[0][1].append(channel)
+        for taken, group in bundles:
+            if taken.isdisjoint(ends):
+                taken.update(ends)
+                group.append(channel)
+                break
+        else:
+            bundles.append((ends, [channel]))
     return [
         replace(
             group[0],
