@@ -8,6 +8,7 @@ import sympy as sp
 
 from .errors import MAX_COUNT, MAX_EXPONENT, InputError, unknown
 from .formula import formula, formula_text
+from .jumps import JumpLaw
 from .names import Name, exact, natural_order, require_identifier
 from .reaction import Reaction, Transition
 from .switch import count_symbol, find_switch
@@ -96,7 +97,7 @@ class Model:
             raise InputError(f"{clash} is both a rate and a species")
         known = {*self.rates, *self.initial}
         uses = [(f"reaction '{reaction}'", reaction.law, known) for reaction in self.reactions]
-        uses += [(f"the burst of '{r}'", r.burst[1], set(self.rates)) for r in self.reactions if r.burst]
+        uses += [(f"the burst of '{r}'", r.burst.mean, set(self.rates)) for r in self.reactions if r.burst]
         uses += [(f"the initial amount of {key}", value, set(self.rates)) for key, value in self.initial.items()]
         uses += [(f"the observable {key}", value, known) for key, value in self.observables.items()]
         for place, expression, allowed in uses:
@@ -117,7 +118,7 @@ class Model:
             exponents = [self.evaluate(power.exp) for power in transition.propensity.atoms(sp.Pow)]
             if any(exponent.is_Number and abs(exponent) > MAX_EXPONENT for exponent in exponents):
                 raise InputError(f"reaction '{transition.reaction}' has an exponent above {MAX_EXPONENT}")
-            for value in (transition.propensity, transition.burst[1] if transition.burst else sp.S.One):
+            for value in (transition.propensity, transition.jump_law.mean_size):
                 value = self.evaluate(value)
                 if value.has(sp.nan, sp.zoo, sp.I) or (value != 0 and value.is_nonpositive):
                     raise InputError(f"reaction '{transition.reaction}' has a negative or non-finite rate")
@@ -130,6 +131,10 @@ class Model:
     def evaluate(self, expression: sp.Expr) -> sp.Expr:
         """Put the exact values of the rates into a derived expression."""
         return sp.S(expression).xreplace({self.symbols[key]: value for key, value in self.rates.items()})
+
+    def jump_law(self, transition: Transition) -> JumpLaw:
+        """The law of a transition's jump, at the model's rates."""
+        return transition.jump_law.at({self.symbols[key]: value for key, value in self.rates.items()})
 
     def in_state(self, expression: sp.Expr, state: str) -> sp.Expr:
         """A formula in the model's names, as a function of the counts in one switch state."""

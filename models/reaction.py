@@ -9,6 +9,7 @@ import sympy as sp
 
 from .errors import InputError, require_within
 from .formula import formula, formula_text, plain_text
+from .jumps import Burst, JumpLaw
 from .names import natural_order, require_identifier
 
 Side = tuple[tuple[str, int], ...]
@@ -31,6 +32,13 @@ def _side(spec: str | Mapping[str, int] | Side) -> Side:
     return tuple((name, int(amounts[name])) for name in sorted(amounts, key=natural_order) if amounts[name])
 
 
+def _burst(spec: tuple[str, object]) -> Burst:
+    if isinstance(spec, str) or len(spec) != 2:
+        raise InputError(f"a burst is a species and a mean size, such as ('X', 'm'), not {spec!r}")
+    species, mean = spec
+    return Burst(require_identifier(species), formula(mean))
+
+
 def side_text(side: Side) -> str:
     return " + ".join(name if amount == 1 else f"{amount} {name}" for name, amount in side)
 
@@ -48,7 +56,7 @@ class Reaction:
     reactants: Side
     products: Side
     law: sp.Expr
-    burst: tuple[str, sp.Expr] | None
+    burst: Burst | None
 
     def __init__(
         self,
@@ -60,7 +68,7 @@ class Reaction:
         object.__setattr__(self, "reactants", _side(reactants))
         object.__setattr__(self, "products", _side(products))
         object.__setattr__(self, "law", formula(law))
-        object.__setattr__(self, "burst", burst and (require_identifier(burst[0]), formula(burst[1])))
+        object.__setattr__(self, "burst", None if burst is None else _burst(burst))
         if not isinstance(self.law, sp.Expr) or self.law.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
             raise InputError(f"the law of '{self.scheme}' is not a finite number")
 
@@ -70,11 +78,11 @@ class Reaction:
     @property
     def names(self) -> set[str]:
         """The species that take part."""
-        return {name for name, _ in self.reactants + self.products} | ({self.burst[0]} if self.burst else set())
+        return {name for name, _ in self.reactants + self.products} | ({self.burst.species} if self.burst else set())
 
     @property
     def scheme(self) -> str:
-        burst = [f"burst of {self.burst[0]} (mean {formula_text(self.burst[1])})"] if self.burst else []
+        burst = [f"burst of {self.burst.species} (mean {formula_text(self.burst.mean)})"] if self.burst else []
         products = " + ".join(filter(None, [side_text(self.products), *burst]))
         return f"{side_text(self.reactants)} -> {products}".strip()
 
@@ -84,7 +92,7 @@ class Reaction:
     def __repr__(self) -> str:
         parts = [repr(side_text(self.reactants)), repr(side_text(self.products)), repr(formula_text(self.law))]
         if self.burst:
-            parts.append(f"burst={(self.burst[0], formula_text(self.burst[1]))!r}")
+            parts.append(f"burst={(self.burst.species, formula_text(self.burst.mean))!r}")
         return f"Reaction({', '.join(parts)})"
 
 
@@ -96,8 +104,12 @@ class Transition:
     after: str
     jump: tuple[int, ...]
     propensity: sp.Expr
-    burst: tuple[int, sp.Expr] | None
+    burst: Burst | None
     reaction: Reaction = field(compare=False)
+
+    @property
+    def jump_law(self) -> JumpLaw:
+        return JumpLaw(self.jump, self.burst)
 
     @property
     def switches(self) -> bool:

@@ -7,6 +7,7 @@ from functools import lru_cache
 import sympy as sp
 
 from .errors import MAX_SWITCH_STATES, InputError
+from .jumps import Burst
 from .names import Name, natural_order
 from .reaction import Reaction, Transition
 
@@ -64,7 +65,7 @@ def _largest_amount(reactions: Sequence[Reaction], initial: Mapping[str, int], n
 
 
 def _sites(reactions: Sequence[Reaction], initial: Mapping[str, int]) -> list[str]:
-    bursting = {reaction.burst[0] for reaction in reactions if reaction.burst}
+    bursting = {reaction.burst.species for reaction in reactions if reaction.burst}
     pooled = _conserved(reactions, [name for name in initial if name not in bursting])
     pool = {name: initial[name] for name in pooled}
     constant = [name for name in pooled if not any(reaction.change(name) for reaction in reactions)]
@@ -148,7 +149,7 @@ def find_switch(
     transitions = []
     for before, after, propensity, reaction in sorted(steps, key=lambda step: ordered.index(step[0])):
         jump = tuple(map(reaction.change, species))
-        burst = reaction.burst and (species.index(reaction.burst[0]), reaction.burst[1].xreplace(symbols))
+        burst = reaction.burst and Burst(species.index(reaction.burst.species), reaction.burst.mean.xreplace(symbols))
         if before != after or any(jump) or burst:
             transitions.append(Transition(name_of[before], name_of[after], jump, propensity, burst, reaction))
     states = tuple(name_of[state] for state in ordered)

@@ -38,9 +38,7 @@ def _sweep_order(lattice: Lattice) -> tuple[Array, Array]:
     for channel in lattice.channels:
         if not channel.transition.switches:
             transition, state = channel.transition, lattice.state[channel.source[0]]
-            step = np.array(transition.jump)
-            step[transition.burst[0] if transition.burst else 0] += channel.burst_size
-            step = step[list(lattice.free)]
+            step = np.array(transition.jump_law.of_size(channel.burst_size))[list(lattice.free)]
             up[state] += channel.rate.sum() * (step > 0)
             down[state] += channel.rate.sum() * (step < 0)
     along = np.eye(size, dtype=bool)[np.argmax(np.minimum(up, down), axis=1)]

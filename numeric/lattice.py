@@ -212,15 +212,11 @@ class Lattice:
 
     def _precise_rates(self, channel: Channel) -> Array:
         model, transition = self.model, channel.transition
-        law = model.evaluate(transition.propensity * _burst_chance(transition, channel.burst_size))
+        law = model.evaluate(transition.propensity * transition.jump_law.chance(channel.burst_size))
         axes = [i for i, count in enumerate(model.counts) if law.has(count)] or [0]
         distinct, inverse = np.unique(self.counts[channel.source][:, axes], axis=0, return_inverse=True)
         function = mpmath_function([model.counts[i] for i in axes], law)
         return mapped(lambda *counts: to_arf(function(*counts)), *distinct.T)[inverse.ravel()]
-
-
-def _burst_chance(transition: Transition, size: int) -> sp.Expr:
-    return transition.burst[1] ** size / (1 + transition.burst[1]) ** (size + 1) if transition.burst else sp.S.One
 
 
 class _Builder:
@@ -265,11 +261,11 @@ class _Builder:
         first, valid = before * len(self.points), (rate >= 0) & (rate < np.inf)
         self.faults.append((t, first + np.flatnonzero(~valid)))
         active = np.flatnonzero(valid & (rate > 0)).astype(np.int32)
-        mean = float(self.model.evaluate(t.burst[1])) if t.burst else 0.0
-        onward, size = mean / (1 + mean), 0
+        law = self.model.jump_law(t)
+        onward, stopping, size = law.tail_ratio(), float(law.chance(0)), 0
         # A burst that overshoots a face does so at every larger size too, so its whole tail leaks at once.
         while len(active) and (tail := onward**size) > 1e-300:
-            jump = tuple(step + size * (bool(t.burst) and i == t.burst[0]) for i, step in enumerate(t.jump))  # type: ignore[index]
+            jump = law.of_size(size)
             landing, face = self.neighbour(jump)
             crossed = face[active]
             for i in np.unique(crossed[crossed >= 0]):
@@ -277,7 +273,7 @@ class _Builder:
             active = active[crossed < 0]
             if len(active) and (any(jump) or before != after):
                 target = after * len(self.points) + landing[active]
-                yield Channel(t, size, first + active, target, tail / (1 + mean) * rate[active])
+                yield Channel(t, size, first + active, target, tail * stopping * rate[active])
             size += 1
 
 

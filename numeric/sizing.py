@@ -28,10 +28,8 @@ class _RateEquations:
         self.before = np.array([model.states.index(t.before) for t in transitions], dtype=int)
         self.after = np.array([model.states.index(t.after) for t in transitions], dtype=int)
         self.moves = self.before != self.after
-        self.jumps = np.array([t.jump for t in transitions], dtype=float).reshape(-1, len(model.species))
-        for jump, t in zip(self.jumps, transitions, strict=True):
-            if t.burst:
-                jump[t.burst[0]] += float(model.evaluate(t.burst[1]))
+        means = [model.jump_law(t).mean for t in transitions]
+        self.jumps = np.array(means, dtype=float).reshape(-1, len(model.species))
         typical = self.rates(np.full(len(model.species), 3.0))
         self.slowest = min(typical[typical > 0], default=1.0)
 

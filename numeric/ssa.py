@@ -46,14 +46,12 @@ def _expression(law: sp.Expr, names: dict[sp.Symbol, str]) -> str:
     )
 
 
-def _jumps(model: Model, t: Transition) -> Iterator[tuple[list[int], float]]:
+def _jumps(model: Model, t: Transition) -> Iterator[tuple[tuple[int, ...], float]]:
     """Each jump with its chance. Bursts are cut where the rest has probability 1e-12."""
-    mean = float(model.evaluate(t.burst[1])) if t.burst else 0.0
-    onward = mean / (1 + mean)
-    for size in range(math.ceil(math.log(1e-12) / math.log(onward)) if mean else 1):
-        jump = list(t.jump)
-        jump[t.burst[0] if t.burst else 0] += size
-        yield jump, onward**size / (1 + mean)
+    law = model.jump_law(t)
+    onward, stopping = law.tail_ratio(), float(law.chance(0))
+    for size in range(math.ceil(math.log(1e-12) / math.log(onward)) if onward else 1):
+        yield law.of_size(size), stopping * onward**size
 
 
 def _simulator(model: Model) -> Any:

@@ -109,14 +109,12 @@ class Generator:
                 rate, shape = transition.propensity.as_independent(*counts, as_Add=False)
                 flux = shape * probability(other)
                 if gain:
-                    origin = [count - step for count, step in zip(counts, transition.jump, strict=True)]
-                    if transition.burst:
-                        species, mean = transition.burst
-                        largest, origin[species] = origin[species], origin[species] - size
-                        chance = mean**size / (1 + mean) ** (size + 1)
-                        flux = sp.Sum(chance * at(flux, counts, origin), (size, 0, largest))
-                    else:
-                        flux = at(flux, counts, origin)
+                    law = transition.jump_law
+                    origin = [count - step for count, step in zip(counts, law.of_size(size), strict=True)]
+                    flux = at(flux, counts, origin)
+                    if law.is_random:
+                        largest = origin[law.direction.index(1)] + size
+                        flux = sp.Sum(law.chance(size) * flux, (size, 0, largest))
                 groups[rate] = groups.get(rate, 0) + (flux if gain else -flux)
         return sp.Add(*(rate * flux for rate, flux in groups.items()))
 
@@ -125,10 +123,7 @@ class Generator:
 def _block(generator: Generator, after: str, before: str) -> Operator:
     z, terms = generator.names.z, dict[Powers, sp.Expr]()
     for transition, gain in generator._flows(after, before):
-        factor = monomial(z, transition.jump) if gain else -1
-        if gain and transition.burst:
-            species, mean = transition.burst
-            factor /= 1 + mean * (1 - z[species])
+        factor = transition.jump_law.generating(z) if gain else -1
         for orders, coefficient in falling_terms(transition, generator.names.counts):
             terms[orders] = terms.get(orders, 0) + coefficient * factor * monomial(z, orders)
     tidied = ((orders, tidy(terms[orders], z)) for orders in sorted(terms))
@@ -150,7 +145,7 @@ def split_transitions(model: Model, parameter: str) -> tuple[tuple[Transition, .
     constant, linear = [], []
     for transition in model.transitions:
         slope = transition.propensity.diff(small)
-        if sp.simplify(slope.diff(small)) != 0 or (transition.burst and transition.burst[1].has(small)):
+        if sp.simplify(slope.diff(small)) != 0 or transition.jump_law.mean_size.has(small):
             raise OutOfReach(
                 f"{parameter} does not enter reaction '{transition.reaction}' linearly; expand in another rate"
             )

@@ -16,6 +16,7 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from ..models import InputError, Model
 from ..models.errors import MAX_MOMENT_ORDER, MAX_MOMENTS, require_within, unknown
+from ..models.jumps import JumpLaw
 from ..models.reaction import Transition
 from .generator import Powers, falling_terms, polynomial_terms
 from .notation import equation, time
@@ -88,26 +89,18 @@ def change_basis(powers: Powers, wanted: str, given: str, moment: Callable[[Powe
 
 
 @cache
-def _jump_moment(jump: int, mean: sp.Expr | None, order: int, basis: str) -> Any:
-    """The expected power, or falling factorial, of a jump plus a geometric burst of the given mean."""
-    if mean is None:
-        return jump**order if basis == "raw" else prod(range(jump, jump - order, -1))
-
-    def falling(powers: Powers) -> Any:
-        (n,) = powers
-        return sum(
-            comb(n, k) * factorial(k) * mean**k * _jump_moment(jump, None, n - k, "factorial") for k in range(n + 1)
-        )
-
-    return sp.expand(change_basis((order,), basis, "factorial", falling))
+def _jump_moment(jump: JumpLaw, order: int, basis: str) -> Any:
+    """The expected power, or falling factorial, of the jump of one species."""
+    value = sp.expand(change_basis((order,), basis, "factorial", lambda powers: jump.factorial_moment(*powers)))
+    return int(value) if value.is_Integer else value
 
 
 @cache
-def _axis(order: int, jump: int, mean: sp.Expr | None, law: int, basis: str) -> tuple[tuple[int, Any], ...]:
+def _axis(order: int, jump: JumpLaw, law: int, basis: str) -> tuple[tuple[int, Any], ...]:
     """For one species: basis(N + jump, order) * basis(N, law), expanded in the basis."""
     terms: dict[int, Any] = {}
     for kept in range(order + 1):
-        weight = comb(order, kept) * _jump_moment(jump, mean, order - kept, basis)
+        weight = comb(order, kept) * _jump_moment(jump, order - kept, basis)
         # Falling factorials overlap: a product of two has a term for each number of shared factors.
         for shared in range(min(kept, law) + 1 if basis == "factorial" else 1):
             ways = comb(kept, shared) * comb(law, shared) * factorial(shared)
@@ -117,17 +110,14 @@ def _axis(order: int, jump: int, mean: sp.Expr | None, law: int, basis: str) -> 
 
 def _add_transition(rows: dict[Key, Any], t: Transition, model: Model, order: int, basis: str) -> None:
     size = len(model.species)
-    means = [t.burst[1] if t.burst and t.burst[0] == i else None for i in range(size)]
+    jumps, still = [t.jump_law.of_species(i) for i in range(size)], [JumpLaw((0,))] * size
     law_terms = (polynomial_terms if basis == "raw" else falling_terms)(t, model.counts)
     pieces = [(law, *part.as_coeff_Mul()) for law, c in law_terms for part in sp.Add.make_args(sp.expand(c))]
     for (law, number, rate), powers in product(pieces, exponents(size, order)):
         scale = int(number) if number.is_Integer else number
-        for state, sign, jump, bursts in (
-            (t.after, scale, t.jump, means),
-            (t.before, -scale, [0] * size, [None] * size),
-        ):
+        for state, sign, jump in ((t.after, scale, jumps), (t.before, -scale, still)):
             row = rows[state, powers]
-            for pick in product(*map(_axis, powers, jump, bursts, law, [basis] * size)):
+            for pick in product(*map(_axis, powers, jump, law, [basis] * size)):
                 target, weights = zip(*pick, strict=True)
                 entry = row.setdefault((t.before, target), {})
                 entry[rate] = entry.get(rate, 0) + sign * prod(weights)

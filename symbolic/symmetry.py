@@ -42,8 +42,7 @@ def conservation_laws(model: Model) -> list[sp.Matrix]:
     none, changes = [0] * len(model.species), set()
     for t in model.transitions:
         changes.add(tuple(point_vector(model, t.after, t.jump) - point_vector(model, t.before, none)))
-        if t.burst:
-            changes.add(tuple(int(i == t.burst[0]) for i in range(len(none) + len(model.states))))
+        changes.add((*t.jump_law.direction, *[0] * len(model.states)))
     width = len(none) + len(model.states)
     return sp.Matrix(len(changes), width, [x for change in sorted(changes) for x in change]).nullspace()
 
@@ -54,7 +53,7 @@ def _edges(
     edges: dict[tuple[int, int], dict[Any, sp.Expr]] = {}
     for t in model.transitions:
         edge = edges.setdefault((model.states.index(t.before), model.states.index(t.after)), {})
-        kind = relabel.move(t.jump), t.burst and (relabel.species[t.burst[0]], t.burst[1].xreplace(values))
+        kind = t.jump_law.relabelled(relabel.species).at(values)
         law = at(t.propensity, model.counts, relabel.arguments(model.counts)).xreplace(values)
         edge[kind] = edge.get(kind, 0) + sp.expand(law)
     return edges

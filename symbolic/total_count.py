@@ -18,8 +18,8 @@ def _moves(model: Model, state: str, group: dict[str, int], laws: dict[Transitio
     """The rate of each change of group and of total count."""
     rates: dict[Any, sp.Expr] = {}
     for t, law in laws.items():
-        kind = group[t.after], sum(t.jump), t.burst and (0, t.burst[1])
-        if t.before == state and kind != (group[state], 0, None):
+        kind = group[t.after], t.jump_law.combined([1] * len(t.jump))
+        if t.before == state and (kind[0] != group[state] or kind[1].moves):
             rates[kind] = sp.expand(rates.get(kind, 0) + law)
     return rates
 
@@ -35,15 +35,16 @@ def _lumped(model: Model, laws: dict[Transition, sp.Expr]) -> tuple[list[tuple[s
     first, *others = model.counts
     transitions = []
     for state in names.states:
-        for (target, step, burst), rate in _moves(model, state, group, laws).items():
+        for (target, jump), rate in _moves(model, state, group, laws).items():
             law = sp.expand(at(rate, [first], [names.counts[0] - sum(others)]))
-            example = next(t for t in laws if (t.before, group[t.after], sum(t.jump)) == (state, target, step))
+            example = next(t for t in laws if (t.before, group[t.after], sum(t.jump)) == (state, target, *jump.step))
             if law.has(*others):
                 raise OutOfReach(
                     f"through reaction '{example.reaction}' the total count depends on how it is shared "
                     f"among the species; {_INSTEAD}"
                 )
-            transitions.append(replace(example, after=names.states[target], jump=(step,), propensity=law, burst=burst))
+            after = names.states[target]
+            transitions.append(replace(example, after=after, jump=jump.step, propensity=law, burst=jump.burst))
     return groups, Generator(names, tuple(transitions))
 
 
