@@ -25,6 +25,7 @@ def _with_rates(model: Model, expression: sp.Expr) -> sp.Expr:
     return value
 
 
+@working_digits(None)
 def evaluate(model: Model, expression: sp.Expr, digits: int | None = None) -> Any:
     """Any derived expression in the rates alone, as a float or to `digits` digits.
 
@@ -47,6 +48,7 @@ class ClosedForm:
     law: Callable[[Any], Any]
 
 
+@working_digits(None)
 def closed_form(model: Model, digits: int | None = None) -> ClosedForm:
     """The exact weights and law of the total count, from Kummer's function.
 
@@ -91,6 +93,7 @@ def _taylor_coefficient(generating: sp.Expr, z: tuple[sp.Symbol, ...]) -> Callab
     return lambda *orders: to_mpf((derivative(*map(int, orders)) * generating).xreplace(dict.fromkeys(z, sp.S.Zero)))
 
 
+@working_digits(None)
 def slow_switching(model: Model, state: str, digits: int | None = None) -> Callable[..., Any]:
     """P of one state in the limit of slow switching, as a function of the counts."""
     model.state_index(state)
@@ -106,6 +109,7 @@ def slow_switching(model: Model, state: str, digits: int | None = None) -> Calla
     return probability
 
 
+@working_digits(None)
 def fast_switching(model: Model, digits: int | None = None) -> Distribution:
     """The distribution in the limit of fast switching. Its counts are totals, which include bound molecules."""
     limit = symbolic.fast_limit(model)

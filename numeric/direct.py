@@ -14,7 +14,8 @@ import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
 
 from ..models import AccuracyError
-from .lattice import Channel, Lattice, flow_matrix, net_flow, require_memory
+from .lattice import Channel, Lattice, flow_matrix, net_flow
+from .memory import require_memory
 from .precision import EPSILON, Array, mapped
 
 # Rounding in the factors is amplified by about the number of jumps made before an anchor is hit.

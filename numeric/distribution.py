@@ -4,14 +4,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from ..models import AccuracyError, InputError, Model
 from ..models.errors import unknown
 from ..models.files import PathLike
 from .lattice import Lattice
-from .precision import Array, mapped, to_mpf
+from .precision import Array, mapped, to_mpf, working_digits
 from .storage import Table, write_table
 from .summary import Summarised, Summary, summarise
 
@@ -44,7 +43,7 @@ class Distribution(Summarised):
     @cached_property
     def values(self) -> Array:
         # High-precision vectors stay in FLINT's numbers until they are asked for.
-        with mpmath.workdps((self.digits or 0) + 20):
+        with working_digits((self.digits or 0) + 20):
             return mapped(to_mpf, self.vector) if self.vector.dtype == object else self.vector
 
     def promising(self, digits: int | None) -> "Distribution":
@@ -64,7 +63,7 @@ class Distribution(Summarised):
     def _sum(self, axes: list[int], where: Array, state: str | None) -> Array:
         where = where if state is None else where & (self.state == self.model.state_index(state))
         table = np.zeros(self.counts[:, axes].max(axis=0) + 1, dtype=self.values.dtype)
-        with mpmath.workdps((self.digits or 0) + 20):
+        with working_digits((self.digits or 0) + 20):
             np.add.at(table, tuple(self.counts[where][:, axes].T), self.values[where])
         return table
 
@@ -87,7 +86,7 @@ class Distribution(Summarised):
             raise InputError("r_A and r_B compare two species; name them")
         first, second = (self.counts[:, self._axis(name)] for name in species or self.model.species)
         here = self.state == self.model.state_index(state)
-        with mpmath.workdps((self.digits or 0) + 20):
+        with working_digits((self.digits or 0) + 20):
             tied = self.values[here & (first == second)].sum() / 2
             return self.values[here & (first > second)].sum() + tied, self.values[here & (first < second)].sum() + tied
 

@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..models import AccuracyError, InputError, Model
+from .advice import advising
+from .basins import landmarks, require_bounded
 from .direct import DirectSolver, factor_bytes
 from .distribution import Distribution
 from .iterative import iterate
-from .lattice import Lattice, build_lattice, closed_classes, memory_bytes
+from .lattice import Lattice, build_lattice, closed_classes, require_room
+from .memory import memory_bytes
 from .merging import merge, symmetric, usable_symmetries
 from .precision import EPSILON, Array, working_digits
 from .progress import report
-from .sizing import first_region, grown, landmarks, require_bounded
+from .sizing import grown, likely_region
 
 MOST_ROUNDS = 30
 # Corrections are computed in double precision, whose range ends near here.
@@ -22,6 +25,8 @@ LARGE_BYTES = 6e7
 _TOLERANCE, _LARGE_TOLERANCE, _WORST_ACCEPTED = 1e-14, 1e-10, 1e-6
 _MOST_CLASSES = 64
 _MOST_SEARCHED = 200_000
+# Each hint costs a solve; the direct solver finds any further trap itself.
+_MOST_HINTS = 24
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,9 @@ class Solved:
 
 
 def hints(model: Model, lattice: Lattice) -> list[int]:
-    return [lattice.nearest(state, counts) for state, counts in landmarks(model).points][:24]
+    return list(dict.fromkeys(lattice.nearest(state, counts) for state, counts in landmarks(model).points))[
+        :_MOST_HINTS
+    ]
 
 
 def describe(lattice: Lattice, point: int) -> str:
@@ -106,12 +113,14 @@ def _solve(lattice: Lattice, digits: int | None, direct: bool) -> Solved:
     return replace(solved, lattice=lattice, vector=merged.spread(solved.vector))
 
 
+@working_digits(None)
 def solve_stationary(model: Model, digits: int | None = None, direct: bool = False) -> Solved:
     """Grow the region until its leaks no longer matter. `digits` is the working precision, already set."""
     require_bounded(model)
-    region = first_region(model, 1e-19 if digits is None else 10.0 ** (2 - digits))
+    region = likely_region(model, 1e-19 if digits is None else 10.0 ** (2 - digits))
     if digits is None and region.size() > 15_000:
-        region = first_region(model, 1e-15)
+        region = likely_region(model, 1e-15)
+    require_room(model, region, model.transitions)
     # Far beyond the first guess, the tail is a power law or worse, and more room would not mend it.
     largest = max(1e5, 300 * region.size())
     for _ in range(MOST_ROUNDS):
@@ -130,9 +139,11 @@ def solve_stationary(model: Model, digits: int | None = None, direct: bool = Fal
     raise InputError("the model has no stationary state, or one with too heavy a tail: probability keeps spreading")
 
 
+@working_digits(None)
 def exact(model: Model, digits: int | None = None) -> Distribution:
     if digits is None:
-        solved = solve_stationary(model)
+        with advising(model):
+            solved = solve_stationary(model)
         return Distribution.on(solved.lattice, solved.vector, "exact", solved.error)
     working = digits + 16
     while working <= MOST_WORKING_DIGITS:
@@ -151,8 +162,9 @@ def require_single_end(model: Model) -> Lattice | None:
 
     Gives the lattice of likely points that it searched, or None if they were too many.
     """
-    region = first_region(model, 1e-6)
-    if region.size() * len(model.states) > _MOST_SEARCHED:
+    region = likely_region(model, 1e-6)
+    jumps = sum(max(region.limits) / 2 if t.jump_law.is_random else 1 for t in model.transitions)
+    if region.size() * len(model.states) > _MOST_SEARCHED or region.size() * jumps > 20 * _MOST_SEARCHED:
         return None
     lattice = build_lattice(model, region)
     ends = closed_classes(lattice.flows)
@@ -160,3 +172,18 @@ def require_single_end(model: Model) -> Lattice | None:
     if len(ends) > 1 or (2 * len(ends[0]) < len(lattice) and lattice.leaks):
         solve_stationary(model)
     return lattice
+
+
+def lasting_points(lattice: Lattice) -> Array:
+    """The points that keep probability: an end that nothing leaves, however hard it is to find, or else all."""
+    sealed = (end for end in closed_classes(lattice.flows) if not lattice.leak_rates[end].any())
+    return next(sealed, np.arange(len(lattice)))
+
+
+def lasting_basins(model: Model, lattice: Lattice | None) -> list[Array]:
+    """The basins, less those that the lattice shows to be out of reach or left for good."""
+    basins = list(landmarks(model).basins)
+    if lattice is None:
+        return basins
+    counts = lattice.counts[lasting_points(lattice)]
+    return [basin for basin in basins if np.any(np.all(abs(counts - basin) <= 1 + np.sqrt(basin), axis=1))]

@@ -10,7 +10,7 @@ from scipy.special import betaln
 from ..models import GeneswitchWarning, InputError
 from ..models.errors import MAX_DIGITS, require_within
 from ..symbolic.integral import mpmath_i, require_convergence
-from .precision import Array, mapped, to_mpf
+from .precision import Array, mapped, to_mpf, working_digits
 
 # Beyond this size, rounding in log-gamma and in the series would pass 1e-11.
 _DOUBLE_REACH = 2500.0
@@ -48,7 +48,7 @@ def log_i(alpha: Array, beta: Array, x: Array) -> Array:
     a, b, y = alpha[near], beta[near], x[near]
     # For x < 0, reflecting v to 1 - v turns an alternating series into a positive one.
     result[near] = betaln(a, b) + np.minimum(y, 0) + _log_series(np.where(y < 0, b, a), a + b, abs(y))
-    with mpmath.workdps(25):
+    with working_digits(25):
         result[~near] = [
             mpmath.log(mpmath_i(*point)) for point in zip(alpha[~near], beta[~near], x[~near], strict=True)
         ]
@@ -70,6 +70,7 @@ def _check(alpha: Any, beta: Any, x: Any) -> None:
     require_convergence(np.min(alpha, initial=1), np.min(beta, initial=1))
 
 
+@working_digits(None)
 def integral_i(alpha: Any, beta: Any, x: Any, digits: int | None = None, log: bool = False) -> Any:
     """The integral of v^(alpha-1) (1-v)^(beta-1) exp(x v) over (0, 1), or its logarithm. Arrays broadcast.
 
@@ -86,7 +87,7 @@ def integral_i(alpha: Any, beta: Any, x: Any, digits: int | None = None, log: bo
             _check(*arguments)
             return mpmath.log(mpmath_i(*arguments)) if log else mpmath_i(*arguments)
 
-        with mpmath.workdps(digits + 25):
+        with working_digits(digits + 25):
             return mapped(one, *(np.asarray(argument, dtype=object) for argument in (alpha, beta, x)))
     try:
         arrays = [

@@ -1,24 +1,25 @@
 """The master equation on a finite region of counts, built from the model's transitions."""
 
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
-import sympy as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from ..models import InputError, Model, OutOfReach
+from ..models import Model
 from ..models.reaction import Transition
-from ..symbolic.symmetry import conservation_laws, point_vector
-from .precision import Array, mapped, mpmath_function, numpy_function, to_arf
+from ..symbolic.conserved import conserved_sums
+from .laws import bad_rate, propensities
+from .memory import TooLarge, require_memory
+from .precision import Array, mapped, mpmath_function, to_arf
 
 Start = tuple[str, tuple[int, ...]]
+# Sizes are capped here, so that the bytes that they need are still a double.
+_UNCOUNTABLE = 10**250
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Region:
 
     def size(self) -> float:
         *tops, total = self.limits
-        return min(math.prod(float(top + 1) for top in tops), float(math.comb(total + len(tops), len(tops))))
+        return float(min(math.prod(top + 1 for top in tops), math.comb(total + len(tops), len(tops)), _UNCOUNTABLE))
 
     def points(self) -> Array:
         """In lexicographic order."""
@@ -48,26 +49,6 @@ class Region:
         return Region(tuple(limit + 3 + int(fraction * limit) for limit in self.limits))
 
 
-def memory_bytes() -> float:
-    """The memory that this process may count on."""
-    limits = [8e9]
-    if hasattr(os, "sysconf"):
-        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        path = Path("/sys/fs/cgroup", name)
-        if os.access(path, os.R_OK) and path.read_text().strip().isdigit():
-            limits.append(int(path.read_text()))
-    return 0.6 * min(limits)
-
-
-def require_memory(points: float, needed: float) -> None:
-    if needed > memory_bytes():
-        raise OutOfReach(
-            f"the problem is too large: about {points:.2g} lattice points, needing about {needed / 1e9:.3g} GB "
-            f"of memory where {memory_bytes() / 1e9:.3g} GB can be used; try moments, or solve --method ssa"
-        )
-
-
 @dataclass(frozen=True)
 class Coordinates:
     """The independent species, and the others through the conservation laws: offsets[state] + free @ slopes."""
@@ -79,25 +60,15 @@ class Coordinates:
 
 @lru_cache(maxsize=32)
 def coordinates(model: Model, start: Start) -> Coordinates:
-    size, origin = len(model.species), point_vector(model, *start)
-    laws, pivots = sp.Matrix.hstack(*conservation_laws(model)).T.rref()
+    size = len(model.species)
     # One species always stays free, so that a region has a shape.
-    fixed = {pivot: laws.row(i) for i, pivot in enumerate(pivots) if pivot < size}
-    fixed = dict(list(fixed.items())[: size - 1])
+    fixed = dict(list(conserved_sums(model, *start).items())[: size - 1])
     free = tuple(i for i in range(size) if i not in fixed)
     slopes, offsets = np.eye(size)[list(free)], np.zeros((len(model.states), size))
-    for species, law in fixed.items():
-        slopes[:, species] = [-float(law[i]) for i in free]
-        offsets[:, species] = [float(law.dot(origin) - weight) for weight in law[size:]]
+    for species, (weights, totals) in fixed.items():
+        slopes[:, species] = [-float(weights[i]) for i in free]
+        offsets[:, species] = [float(total) for total in totals]
     return Coordinates(free, slopes, offsets)
-
-
-def law_function(model: Model, law: sp.Expr) -> Callable[..., Any]:
-    """A propensity on arrays of counts. Factoring keeps the zeros of a polynomial exact."""
-    value = model.evaluate(law)
-    number, shape = (sp.factor(value) if value.has(sp.Add) and value.is_polynomial() else value).as_coeff_Mul()
-    function, scale = numpy_function(model.counts, shape), float(number)
-    return lambda *counts: scale * function(*counts)
 
 
 @dataclass(frozen=True)
@@ -256,8 +227,7 @@ class _Builder:
 
     def channels(self, t: Transition) -> Iterator[Channel]:
         before, after = self.model.states.index(t.before), self.model.states.index(t.after)
-        with np.errstate(all="ignore"):
-            rate = np.where(self.live[before], law_function(self.model, t.propensity)(*self.counts[before].T), 0.0)
+        rate = np.where(self.live[before], propensities(self.model, [t])(self.counts[before])[0], 0.0)
         first, valid = before * len(self.points), (rate >= 0) & (rate < np.inf)
         self.faults.append((t, first + np.flatnonzero(~valid)))
         active = np.flatnonzero(valid & (rate > 0)).astype(np.int32)
@@ -277,12 +247,12 @@ class _Builder:
             size += 1
 
 
-def _require_room(model: Model, region: Region, transitions: Sequence[Transition]) -> None:
+def require_room(model: Model, region: Region, transitions: Sequence[Transition]) -> None:
     jumps = sum(max(region.limits) / 2 if t.burst else 1 for t in transitions)
     points = region.size() * len(model.states)
     require_memory(points, 500 * points + 60 * jumps * region.size())
     if points >= 2**31 or math.prod(limit + 1 for limit in region.limits[:-1]) >= 2**62:
-        raise OutOfReach(f"the problem is too large: about {points:.2g} lattice points; try moments")
+        raise TooLarge(f"the problem is too large: about {points:.2g} lattice points")
 
 
 def build_lattice(
@@ -294,7 +264,7 @@ def build_lattice(
 ) -> Lattice:
     """`stop(state, counts)` marks points that nothing leaves."""
     groups, start = groups or [model.transitions], start or (model.initial_state, model.initial_counts)
-    _require_room(model, region, [t for group in groups for t in group])
+    require_room(model, region, [t for group in groups for t in group])
     builder = _Builder(model, region, start, stop)
     parts = [[channel for t in group for channel in builder.channels(t)] for group in groups]
     size, origin = len(model.states) * len(builder.points), builder.index(*start)
@@ -304,8 +274,7 @@ def build_lattice(
     state, counts = np.repeat(np.arange(len(model.states)), len(builder.points)), np.concatenate(builder.counts)
     for transition, faulty in builder.faults:
         for point in faulty[reached[faulty]][:1]:
-            place = ", ".join(f"{name} = {n:.0f}" for name, n in zip(model.species, counts[point], strict=True))
-            raise InputError(f"reaction '{transition.reaction}' has a negative or non-finite rate at {place}")
+            raise bad_rate(model, transition, counts[point])
     layout = tuple(map(tuple, parts)), tuple(builder.leaks)
     whole = Lattice(model, region, builder.space.free, state, counts.astype(np.int64), origin, *layout)
     return whole.restricted(reached, (np.cumsum(reached) - 1).astype(np.int32))

@@ -4,6 +4,7 @@ This halves the work for a symmetric switch. It also removes the antisymmetric m
 lacks but rounding would excite: the slow flip, and poles that lie nearer than the series' own.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -15,10 +16,20 @@ from .lattice import Channel, Lattice, Region, coordinates
 from .precision import Array
 
 _LARGEST_GROUP = 24
+_MOST_RELABELLED = 2000
+
+
+def worth_searching(model: Model) -> bool:
+    """Whether a symmetry can be found within a second, by relabelling every transition in every order."""
+    if len(model.species) == len(model.states) == 1:
+        return False
+    return math.factorial(len(model.species)) * len(model.transitions) <= _MOST_RELABELLED
 
 
 def usable_symmetries(model: Model, varying: str | None = None) -> tuple[Symmetry, ...]:
     """Those that hold at the model's rates, whatever the value of the `varying` one."""
+    if not worth_searching(model):
+        return (Symmetry(tuple(range(len(model.states))), tuple(range(len(model.species)))),)
     group = symmetries(model, tuple(name for name in model.rates if name != varying))
     independent = len(coordinates(model, (model.initial_state, model.initial_counts)).free) == len(model.species)
     return group if independent and len(group) <= _LARGEST_GROUP else group[:1]

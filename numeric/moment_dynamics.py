@@ -10,8 +10,9 @@ from scipy.integrate import solve_ivp
 from ..models import AccuracyError, InputError, Model
 from ..models.errors import MAX_GRID_POINTS, MAX_MOMENT_ORDER, require_within
 from ..symbolic.closures import Rule
+from .advice import instead_of_moments
 from .moment_system import MomentSystem
-from .precision import Array
+from .precision import Array, working_digits
 from .progress import report
 from .summary import Summarised, Summary
 
@@ -44,19 +45,27 @@ def _integrate(system: MomentSystem, times: Array, tolerance: float) -> Array:
     if times[-1] == 0:
         return start[:, None]
 
+    dips: list[str] = []
+
+    def failure(what_happened: str) -> AccuracyError:
+        return AccuracyError(f"{what} {what_happened}{instead_of_moments(model, float(times[-1]))}")
+
+    def breakdown(time: float, cause: str) -> AccuracyError:
+        return failure(", and ".join([*dips, f"cannot be followed beyond t = {time:.6g}: {cause}"]))
+
     def change(time: float, y: Array) -> Array:
         if (call := next(calls, None)) is None or not abs(y).max() < 1e150:
-            raise AccuracyError(
-                f"{what} cannot be followed beyond t = {time:.6g}: the moments diverge or are too stiff"
-            )
+            raise breakdown(time, "the moments diverge or are too stiff")
         if call % 500 == 0:
             report("integrating", int(100 * time / times[-1]), 100)
         return system.change(y)
 
-    def physical(_: float, y: Array) -> float:
-        return -1.0 if system.fault(y, _SLACK) else 1.0
+    def watch(time: float, y: Array) -> float:
+        """An event that never fires. A dip between the times asked for only serves to explain a breakdown."""
+        if not dips and (fault := system.fault(y, _SLACK)):
+            dips.append(f"turns unphysical at t = {time:.6g}: {fault}")
+        return 1.0
 
-    physical.terminal = True  # type: ignore[attr-defined]
     options = {
         "jac": lambda _, y: system.jacobian(y),
         "rtol": tolerance,
@@ -67,21 +76,19 @@ def _integrate(system: MomentSystem, times: Array, tolerance: float) -> Array:
         warnings.filterwarnings("ignore", "lsoda")
         # LSODA is the faster, but it cannot leave a start at which a closure divides zero by zero.
         for method in ("LSODA", "Radau"):
-            path = solve_ivp(
-                change, (0, times[-1]), start, method, events=physical if system.rules else None, **options
-            )
+            path = solve_ivp(change, (0, times[-1]), start, method, events=watch if system.rules else None, **options)
             if path.status >= 0:
                 break
-    if path.status == 1:
-        fault = system.fault(path.y[:, -1], _SLACK / 2)
-        raise AccuracyError(
-            f"{what} turns unphysical at t = {path.t[-1]:.6g}: {fault}; try another closure, or solve --time"
-        )
     if path.status != 0:
-        raise AccuracyError(f"{what} cannot be followed beyond t = {path.t[-1]:.6g}: {path.message}")
-    return np.where(times == 0, start[:, None], path.sol(times))
+        raise breakdown(path.t[-1], path.message)
+    course = np.where(times == 0, start[:, None], path.sol(times))
+    for time, y in zip(times, course.T, strict=True) if system.rules else ():
+        if fault := system.fault(y, _SLACK):
+            raise failure(f"is unphysical at t = {time:.6g}: {fault}")
+    return course
 
 
+@working_digits(None)
 def moment_course(model: Model, order: int, times: Sequence[float], closure: str | Rule = "mean-field") -> MomentCourse:
     """Integrate the hierarchy with a stiff solver, twice, so that the difference gives the error."""
     require_within("the order of the moments", order, 1, MAX_MOMENT_ORDER)

@@ -11,7 +11,10 @@ import sympy as sp
 from ..models import Model
 from ..symbolic import close, moment_hierarchy
 from ..symbolic.closures import Rule, find_closure
+from ..symbolic.conserved import dependent_counts, without_dependent_counts
 from ..symbolic.moments import Key, unit
+from .advice import require_tractable
+from .merging import worth_searching
 from .precision import Array, to_mpf
 from .summary import Path, reported
 
@@ -20,8 +23,13 @@ class MomentSystem:
     """dy/dt = linear @ y + coupling @ closure(y), with its Jacobian derived by SymPy."""
 
     def __init__(self, model: Model, order: int, closure: str | Rule, symmetric: bool) -> None:
+        require_tractable(model, order)
         hierarchy = moment_hierarchy(model, order, find_closure(closure).basis)
-        self.model, self.hierarchy = model, hierarchy.reduced() if symmetric else hierarchy
+        if dependent_counts(model):
+            hierarchy = without_dependent_counts(hierarchy)
+        elif symmetric and worth_searching(model):
+            hierarchy = hierarchy.reduced()
+        self.model, self.hierarchy = model, hierarchy
         self.closed = close(self.hierarchy, closure)
         self.keys: list[Key] = list(self.hierarchy.rows)
         self.symbols = [self.hierarchy.symbol(*key) for key in self.keys]
@@ -36,17 +44,18 @@ class MomentSystem:
         for i, j, value in self.entries:
             self.matrix[i, j] = value
         self.rules = list(self.closed.replacements.values())
+        place = {symbol: j for j, symbol in enumerate(self.symbols)}
         self._slopes = [
-            (i, j, rule.diff(symbol))
+            (i, j, rule.diff(self.symbols[j]))
             for i, rule in enumerate(self.rules)
-            for j, symbol in enumerate(self.symbols)
-            if rule.has(symbol)
+            for j in sorted(place[symbol] for symbol in rule.free_symbols)
         ]
 
     def _compiled(self, expressions: list[sp.Expr], module: str) -> Any:
         # Renaming first is much faster than leaving it to lambdify.
         plain = sp.symbols(f"y:{len(self.symbols)}")
-        renamed = [expression.xreplace(dict(zip(self.symbols, plain, strict=True))) for expression in expressions]
+        names = dict(zip(self.symbols, plain, strict=True))
+        renamed = [expression.xreplace(names) for expression in expressions]
         return sp.lambdify(
             [plain], renamed, module, cse=lambda e: sp.cse(e, order="none", list=False), docstring_limit=0
         )
@@ -100,7 +109,9 @@ class MomentSystem:
         for other in self.model.states:
             for powers in dict.fromkeys(p for _, key_powers in self.keys for p in self._images(key_powers)):
                 key = self.hierarchy.representative((other, powers)) if self.hierarchy.symmetric else (other, powers)
-                members[key].append(sp.Mul(*map(power, counts, powers)) * int(other == state))
+                members[key].append(
+                    sp.Mul(*(power(n, k) for n, k in zip(counts, powers, strict=True) if k)) * int(other == state)
+                )
         return [sp.Add(*members[key]) / len(members[key]) for key in self.keys]
 
     def _images(self, powers: tuple[int, ...]) -> Iterator[tuple[int, ...]]:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import flint
@@ -14,12 +15,14 @@ from sympy.polys.matrices import DomainMatrix
 from ..models import AccuracyError, GeneswitchWarning, InputError, Model, OutOfReach
 from ..models.errors import MAX_MOMENT_ORDER, require_within
 from ..symbolic.closures import Rule, find_closure
+from ..symbolic.conserved import in_independent_counts
 from ..symbolic.moments import Key, change_basis, cumulants, exponents, partition_terms
-from .exact import require_single_end
+from .advice import instead_of_moments
+from .basins import describe_basins, landmarks, require_bounded
+from .exact import lasting_basins, require_single_end
 from .moment_system import MomentSystem
 from .precision import EPSILON, Array, to_arf, to_mpf, working_digits
 from .progress import report
-from .sizing import landmarks, require_bounded
 from .summary import Summarised, Summary
 
 _MOST_UNKNOWNS = 1500
@@ -153,12 +156,23 @@ def _starts(system: MomentSystem) -> Iterator[Array]:
 def _raw(system: MomentSystem, y: list[Any]) -> dict[Key, float]:
     hierarchy, model = system.hierarchy, system.model
 
+    def unknown(state: str, powers: tuple[int, ...]) -> Any:
+        return y[system.index[hierarchy.representative((state, powers)) if hierarchy.symmetric else (state, powers)]]
+
     def value(state: str, powers: tuple[int, ...]) -> Any:
-        return change_basis(
-            powers, "raw", hierarchy.basis, lambda e: y[system.index[hierarchy.representative((state, e))]]
-        )
+        terms = in_independent_counts(model, state, powers, "raw").items()
+        return sum(to_mpf(c) * change_basis(e, "raw", hierarchy.basis, partial(unknown, state)) for e, c in terms)
 
     return {(s, e): float(value(s, e)) for s in model.states for e in exponents(len(model.species), hierarchy.order)}
+
+
+def _warn_of_several_basins(model: Model, basins: list[Array]) -> None:
+    if len(basins) > 1:
+        message = (
+            f"the model has {len(basins)} basins, near {describe_basins(model, basins)}; a closure cannot weigh them, "
+            f"so these moments may describe only one{instead_of_moments(model)}"
+        )
+        warnings.warn(message, GeneswitchWarning, stacklevel=4)
 
 
 def _root(system: MomentSystem, starts: Iterator[Array]) -> tuple[list[Any], bool]:
@@ -182,9 +196,10 @@ def _root(system: MomentSystem, starts: Iterator[Array]) -> tuple[list[Any], boo
     if not system.rules:
         raise InputError(f"the model has no stationary state with finite moments of order {order}")
     reason = f"led only to an unphysical root: {fault}" if fault else "did not converge to a stationary state"
-    raise AccuracyError(f"the {name} closure at order {order} {reason}; try another order or closure, or solve")
+    raise AccuracyError(f"the {name} closure at order {order} {reason}{instead_of_moments(system.model)}")
 
 
+@working_digits(None)
 def stationary_moments(model: Model, order: int, closure: str | Rule = "mean-field") -> StationaryMoments:
     """Solve the hierarchy, closed at `order`, for its stationary state.
 
@@ -195,7 +210,7 @@ def stationary_moments(model: Model, order: int, closure: str | Rule = "mean-fie
     require_within("the order of the moments", order, 1, MAX_MOMENT_ORDER)
     system = MomentSystem(model, order, closure, symmetric=True)
     require_bounded(model)
-    require_single_end(model)
+    basins = lasting_basins(model, require_single_end(model))
     report(f"solving {len(system.keys)} moment equations")
     with working_digits(_WORKING_DIGITS):
         y, stable = _root(system, _starts(system) if system.rules else iter([np.ones(len(system.keys))]))
@@ -206,8 +221,10 @@ def stationary_moments(model: Model, order: int, closure: str | Rule = "mean-fie
             for path, value in system.read(y, "mpmath").items()
         }
         raw = _raw(system, y)
+    if system.rules:
+        _warn_of_several_basins(model, basins)
     if not stable:
         message = "this root of the closed equations is physical but unstable: their dynamics would leave it"
-        warnings.warn(message, GeneswitchWarning, stacklevel=2)
+        warnings.warn(message, GeneswitchWarning, stacklevel=3)
     summary = Summary(values, {path: EPSILON * abs(value) for path, value in values.items()})
     return StationaryMoments(model, order, find_closure(closure).name if system.rules else None, raw, stable, summary)

@@ -8,12 +8,14 @@ import sympy as sp
 from ..models import AccuracyError, InputError, Model
 from ..models.errors import MAX_COUNT, require_within, unknown
 from ..models.formula import from_tree, parse_tree
+from .basins import landmarks
 from .exact import MOST_ROUNDS, describe, hints
 from .lattice import Start, build_lattice, closed_classes
+from .laws import formula_values
 from .occupation import until_absorbed
-from .precision import EPSILON, Array, Estimate, numpy_function
+from .precision import EPSILON, Array, Estimate, working_digits
 from .progress import report
-from .sizing import grown, landmarks, region_around
+from .sizing import grown, region_around
 
 _TOLERANCE, _WORST_ACCEPTED = 1e-10, 1e-5
 
@@ -60,12 +62,12 @@ def _target(model: Model, until: str) -> Callable[[int, Array], Array]:
     laws = [model.in_state(condition, state).replace(lambda e: e.is_Relational, cleared) for state in model.states]
 
     def reached(state: int, counts: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return np.broadcast_to(numpy_function(model.counts, laws[state])(*counts.T.astype(float)), len(counts))
+        return formula_values(model.counts, laws[state])(counts) == 1
 
     return reached
 
 
+@working_digits(None)
 def first_passage_time(model: Model, until: str, start: str | Mapping[str, object] | None = None) -> Estimate:
     """The mean time until a condition on the species first holds.
 

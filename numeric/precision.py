@@ -1,6 +1,7 @@
 """Exact numbers into double or high precision, without leaving any precision changed."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from ..symbolic.integral import mpmath_i
 
 Array = np.ndarray[Any, Any]
 EPSILON = float(np.finfo(float).eps)
+_TURN = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -34,18 +36,23 @@ class Estimate:
 
 @contextmanager
 def working_digits(digits: int | None) -> Iterator[None]:
-    """Set mpmath and FLINT to this many digits inside the block; None is double precision."""
-    if digits is None:
-        yield
-        return
-    import flint
+    """Set mpmath and FLINT to this many digits inside the block. It is the one way to set a precision.
 
-    saved, flint.ctx.prec = flint.ctx.prec, math.ceil(digits * math.log2(10))
-    try:
-        with mpmath.workdps(digits):
+    Both libraries keep one precision for the whole process, so threads take turns in such blocks.
+    None sets nothing, but still takes its turn: SymPy changes mpmath's precision while it evaluates.
+    """
+    with _TURN:
+        if digits is None:
             yield
-    finally:
-        flint.ctx.prec = saved
+            return
+        import flint
+
+        saved, flint.ctx.prec = flint.ctx.prec, math.ceil(digits * math.log2(10))
+        try:
+            with mpmath.workdps(digits):
+                yield
+        finally:
+            flint.ctx.prec = saved
 
 
 def to_mpf(value: Any) -> Any:
@@ -113,11 +120,11 @@ def settled(compute: Callable[[], Any], digits: int | None) -> Any:
     wanted = 17 if digits is None else digits
     require_within("digits", wanted, 1, MAX_DIGITS)
     working = wanted + 10
-    with mpmath.workdps(working):
+    with working_digits(working):
         before = np.asarray(compute(), dtype=object)
     for _ in range(7):
         working += max(15, working // 2)
-        with mpmath.workdps(working):
+        with working_digits(working):
             after = np.asarray(compute(), dtype=object)
             if np.all(abs(after - before) <= abs(after) * mpmath.mpf(10) ** -(wanted + 1)):
                 return after.astype(float)[()] if digits is None else after[()]

@@ -13,7 +13,7 @@ from ..models import AccuracyError, InputError, Model, OutOfReach
 from ..symbolic.explicit import NestedIntegral
 from ..symbolic.notation import at
 from ..symbolic.series import PerturbationSeries
-from .precision import Array, mpmath_function, to_mpf
+from .precision import Array, mpmath_function, to_mpf, working_digits
 
 _MOST_NODES = 30_000_000
 _TOLERANCE = 1e-10
@@ -53,7 +53,7 @@ def _in_double(integrand: sp.Expr, variables: Sequence[sp.Symbol]) -> float:
 def _in_mpmath(integrand: sp.Expr, variables: Sequence[sp.Symbol], digits: int) -> Any:
     if len(variables) > 1:
         raise OutOfReach("quadrature with digits is offered for single integrals; series takes digits at any order")
-    with mpmath.workdps(digits + 20):
+    with working_digits(digits + 20):
         function = mpmath_function(variables, integrand)
         pieces = [0, 1, 10, 1000, mpmath.inf]
         value, error = mpmath.quad(lambda s: function(mpmath.exp(-s)) * mpmath.exp(-s), pieces, error=True)
@@ -70,7 +70,7 @@ def integrate(model: Model, integral: NestedIntegral, known: dict[sp.Symbol, Any
         raise InputError("the general integrals are singular at these rates; series gives the numbers directly")
     variables = [variable for variable in integral.variables if integrand.has(variable)]
     if not variables:
-        with mpmath.workdps((digits or 15) + 10):
+        with working_digits((digits or 15) + 10):
             return float(integrand) if digits is None else to_mpf(integrand)
     return _in_double(integrand, variables) if digits is None else _in_mpmath(integrand, variables, digits)
 
@@ -85,12 +85,13 @@ def weights(series: PerturbationSeries, order: int, digits: int | None = None) -
     def number(entry: sp.Expr) -> Any:
         return integrate(series.scheme.model, expander.expand(entry), known, digits)
 
-    with mpmath.workdps((digits or 15) + 20):
+    with working_digits((digits or 15) + 20):
         system = mpmath.matrix([[number(entry) for entry in row] for row in matrix.tolist()])
         values = mpmath.lu_solve(system, [number(entry) for entry in right])
     return known | dict(zip(step.weights, values, strict=True))
 
 
+@working_digits(None)
 def by_quadrature(
     series: PerturbationSeries, state: str, order: int, z: Sequence[object] | None = None, derivative: str | None = None
 ) -> float:

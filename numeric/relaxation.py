@@ -12,9 +12,10 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 from ..models import AccuracyError, GeneswitchWarning, Model, OutOfReach
 from .direct import DirectSolver, factor_bytes, factorise
 from .exact import LARGE_BYTES, Solved, hints, solve_stationary
-from .lattice import Lattice, build_lattice, closed_classes, net_flow, require_memory
+from .lattice import Lattice, build_lattice, closed_classes, net_flow
+from .memory import require_memory
 from .oscillation import highest_frequency, rough_modes
-from .precision import Array, Estimate
+from .precision import Array, Estimate, working_digits
 from .progress import report
 from .sizing import first_region
 
@@ -122,6 +123,7 @@ def _slowest_mode(spectrum: _Spectrum) -> tuple[float, Callable[[_Spectrum], flo
     return (mode.real, lambda other: other.nearest_to(mode).real) if mode.imag else (rate, rate_on)
 
 
+@working_digits(None)
 def relaxation_after(solved: Solved) -> Estimate:
     lattice = solved.lattice
     if len(lattice) == 1:

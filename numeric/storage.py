@@ -11,7 +11,7 @@ import numpy as np
 
 from ..models import InputError
 from ..models.files import PathLike, decode, require_destination, whole_file
-from .precision import Array
+from .precision import Array, working_digits
 
 NPZ_VERSION = 1
 
@@ -48,7 +48,7 @@ def _numbers(texts: list[str]) -> Array:
     longest = max(len(text.lower().partition("e")[0].lstrip("-0.")) for text in texts)
     if longest <= 18:
         return np.array(texts, dtype=float)
-    with mpmath.workdps(longest + 5):
+    with working_digits(longest + 5):
         return np.array([mpmath.mpf(text) for text in texts], dtype=object)
 
 

@@ -10,7 +10,8 @@ import numpy as np
 import sympy as sp
 
 from ..models import InputError, Model
-from .precision import Array, mapped, mpmath_function, numpy_function, to_arf, to_mpf
+from .laws import formula_values
+from .precision import Array, mapped, mpmath_function, to_arf, to_mpf
 
 Path = tuple[str, ...]
 
@@ -79,15 +80,13 @@ def _observed(model: Model, formula: sp.Expr, state: Array, counts: Array, preci
         return counts[:, model.species.index(formula.name)].astype(object if precise else float)
     values = np.zeros(len(state), dtype=object if precise else float)
     for index, name in enumerate(model.states):
-        law, here = model.in_state(formula, name), counts[state == index].T
-        try:
-            with np.errstate(divide="raise", invalid="raise"):
-                values[state == index] = numpy_function(model.counts, law)(*here.astype(float))
-        except FloatingPointError:
-            raise InputError(f"the observable {formula} is not finite at every count") from None
+        law, here = model.in_state(formula, name), counts[state == index]
+        values[state == index] = doubles = formula_values(model.counts, law)(here)
+        if not np.all(np.isfinite(doubles)):
+            raise InputError(f"the observable {formula} is not finite at every count")
         if precise:
             function = mpmath_function(model.counts, law)
-            values[state == index] = mapped(lambda *n, f=function: to_arf(f(*n)), *here)
+            values[state == index] = mapped(lambda *n, f=function: to_arf(f(*n)), *here.T)
     return values
 
 

@@ -8,12 +8,14 @@ import scipy.sparse as sparse
 from scipy.stats import poisson
 
 from ..models import AccuracyError, Model
+from .advice import advising
 from .direct import factor_bytes, factorise
 from .distribution import Distribution
 from .exact import MOST_ROUNDS
-from .lattice import Channel, Lattice, build_lattice, net_flow, require_memory
+from .lattice import Channel, Lattice, build_lattice, net_flow
+from .memory import require_memory
 from .oscillation import highest_frequency, rough_modes
-from .precision import EPSILON, Array
+from .precision import EPSILON, Array, working_digits
 from .progress import report
 from .sizing import first_region, grown
 
@@ -139,6 +141,11 @@ def _evolved(lattice: Lattice, time: float) -> tuple[Array, float]:
 
 
 def transient(model: Model, time: float) -> Distribution:
+    with working_digits(None), advising(model, time):
+        return _on_growing_regions(model, time)
+
+
+def _on_growing_regions(model: Model, time: float) -> Distribution:
     region = first_region(model, 1e-14, horizon=time)
     for _ in range(MOST_ROUNDS):
         lattice = build_lattice(model, region)

@@ -14,6 +14,7 @@ import sympy as sp
 
 from ..models import InputError
 from ..models.errors import require_within, unknown
+from .conserved import in_independent_counts
 from .generator import Powers
 from .moments import (
     Hierarchy,
@@ -174,7 +175,9 @@ def _replacement(hierarchy: Hierarchy, closure: Closure, state: str, powers: Pow
             return known(target)
         return sp.sympify(closure.rule(target, hierarchy.order, known), strict=True)
 
-    conditional = sp.S(change_basis(powers, hierarchy.basis, closure.basis, any_order))
+    # The rule sees only independent counts, so that it cannot break a conserved sum.
+    terms = in_independent_counts(hierarchy.model, state, powers, hierarchy.basis).items()
+    conditional = sp.Add(*(c * change_basis(e, hierarchy.basis, closure.basis, any_order) for e, c in terms))
     exact = conditional.xreplace({number: sp.Rational(str(float(number))) for number in conditional.atoms(sp.Float)})
     return sp.Add(*(weight * term for term in sp.Add.make_args(exact)))
 

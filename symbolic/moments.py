@@ -64,6 +64,11 @@ def exponents(species: int, order: int) -> Iterator[Powers]:
         yield from with_total(species, total)
 
 
+@cache
+def _all_exponents(species: int, order: int) -> tuple[Powers, ...]:
+    return tuple(exponents(species, order))
+
+
 def below(powers: Powers) -> Iterator[Powers]:
     return product(*(range(power + 1) for power in powers))
 
@@ -110,10 +115,14 @@ def _axis(order: int, jump: JumpLaw, law: int, basis: str) -> tuple[tuple[int, A
 
 def _add_transition(rows: dict[Key, Any], t: Transition, model: Model, order: int, basis: str) -> None:
     size = len(model.species)
-    jumps, still = [t.jump_law.of_species(i) for i in range(size)], [JumpLaw((0,))] * size
+    jump_law, none = t.jump_law, JumpLaw((0,))
+    moved = [i for i, (step, along) in enumerate(zip(t.jump, jump_law.direction, strict=True)) if step or along]
+    jumps, still = [jump_law.of_species(i) if i in moved else none for i in range(size)], [none] * size
     law_terms = (polynomial_terms if basis == "raw" else falling_terms)(t, model.counts)
     pieces = [(law, *part.as_coeff_Mul()) for law, c in law_terms for part in sp.Add.make_args(sp.expand(c))]
-    for (law, number, rate), powers in product(pieces, exponents(size, order)):
+    # Within a state, gain and loss cancel for a moment of counts that do not move.
+    changed = [powers for powers in _all_exponents(size, order) if t.switches or any(powers[i] for i in moved)]
+    for (law, number, rate), powers in product(pieces, changed):
         scale = int(number) if number.is_Integer else number
         for state, sign, jump in ((t.after, scale, jumps), (t.before, -scale, still)):
             row = rows[state, powers]

@@ -131,7 +131,6 @@ def test_long_steps_do_not_damp_a_live_oscillation():
 
 
 def test_simulation_to_a_time():
-    pytest.importorskip("rebop")
     result = distribution_at(from_text("-> X; 40\nX -> ; X"), 1, "ssa")
     assert abs(result.mean["X"] + 40 * np.expm1(-1)) < 5 * result.summary.errors["mean", "X"]
 

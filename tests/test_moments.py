@@ -156,3 +156,31 @@ def test_a_closed_course_ends_at_the_stationary_root_or_reports_its_failure():
     )
     with pytest.raises(AccuracyError, match="unphysical at t = .*negative"):
         moment_course(SWITCH, 2, [1e5], "normal")
+
+
+PAIRS = from_text("2 M => D; 0.02*M*(M - 1)\nD => 2 M; 0.2*D\nM = 20")
+
+
+@pytest.mark.parametrize("closure", ["mean-field", "normal", "zero", "poisson"])
+@pytest.mark.parametrize("order", [2, 3])
+def test_closures_respect_a_conserved_sum(closure, order):
+    for result in (stationary_moments(PAIRS, order, closure), moment_course(PAIRS, order, [2, 50], closure)):
+        assert result.mean["M"] + 2 * result.mean["D"] == pytest.approx(20, rel=1e-10)
+        assert result.sd["M"] == pytest.approx(2 * result.sd["D"], rel=1e-8)
+    assert result.mean["D"][-1] == pytest.approx(stationary(PAIRS).mean["D"], rel=0.05)
+
+
+def test_a_conserved_sum_that_includes_the_switch():
+    model = from_text("G + A => H; G*A/10\nH => G + A; H\nA => B; A\nB => A; 2*B\nG = 1; A = 4")
+    result, truth = stationary_moments(model, 3), stationary(model)
+    assert result.mean == pytest.approx(truth.mean, rel=1e-2)
+    assert result.mean["A"] + result.mean["B"] + result.mean["H"] == pytest.approx(4, rel=1e-12)
+
+
+def test_only_the_times_asked_for_are_judged():
+    model = from_text(
+        "Shut + P => Open + P; Shut*P/50\nOpen => Shut; Open/5\nOpen => Open + P; 20*Open\n"
+        "Shut => Shut + P; Shut\nP => ; P\nShut = 1; P = 10"
+    )
+    course = moment_course(model, 2, [0, 5])
+    assert (course.mean["P"][1], course.sd["P"][1]) == pytest.approx((3.768534, 6.398718), rel=1e-3)

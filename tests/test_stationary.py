@@ -209,7 +209,6 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("model", "duration"), [(SWITCH, 6e7), (HILL, 4e4), (load("bursty"), 3e6)])
 def test_simulation_agrees_within_its_standard_errors(model, duration):
-    pytest.importorskip("rebop")
     simulated, truth = stationary(model, "ssa", seed=3, duration=duration), stationary(model)
     assert simulated.details["independent_samples"] > 400
     for path, value in simulated.summary.values.items():
@@ -217,25 +216,21 @@ def test_simulation_agrees_within_its_standard_errors(model, duration):
 
 
 def test_a_short_simulation_warns_and_repeats_with_its_seed():
-    pytest.importorskip("rebop")
     with pytest.warns(GeneswitchWarning, match="too few switches"):
         runs = [stationary(SWITCH, "ssa", seed=seed, duration=1e5).mean for seed in (1, 1, 2)]
     assert runs[0] == runs[1] != runs[2]
 
 
 def test_simulation_starts_only_where_the_model_can_go():
-    pytest.importorskip("rebop")
     assert stationary(from_text("2 A => A; A*(A - 1)\nA = 0"), "ssa", duration=100).mean["A"] == 0
 
 
 def test_simulation_does_not_take_a_long_wait_for_the_stationary_state():
-    pytest.importorskip("rebop")
     doomed = from_text("X => 2 X; 3*X\nX => ; X + X*(X - 1)/30\nX = 60")
     assert stationary(doomed, "ssa", duration=1000).mean["X"] == stationary(doomed).mean["X"] == 0
 
 
 def test_simulation_that_is_still_drifting_warns():
-    pytest.importorskip("rebop")
     # Too many points for a lattice, and a conserved sum: every run sets out from the initial state.
     with pytest.warns(GeneswitchWarning, match="still drifting"):
         stationary(from_text("A -> B; A\nB -> A; B\nA = 1000000"), "ssa", duration=32)
