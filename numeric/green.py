@@ -19,7 +19,7 @@ from ..symbolic.moments import exponents
 from .finite_sums import FiniteSumEvaluator
 from .integral import from_logarithm
 from .occupation import occupation_times
-from .precision import Array, mapped, mpmath_function, numpy_function
+from .precision import Array, mapped, mpmath_function, numpy_function, working_digits
 from .quadrature import weights
 
 _GUARD_DIGITS = 15
@@ -62,7 +62,7 @@ def _sum_of(
     scalars = [evaluator.precise() for evaluator in evaluators]
 
     def precise(*counts: Any, log: bool = False) -> Any:
-        with mpmath.workdps(digits + _GUARD_DIGITS):
+        with working_digits(digits + _GUARD_DIGITS):
             total = mapped(lambda *point: sum(f(*point) for f in scalars), *lattice_points(counts, len(arguments)))
             return mapped(mpmath.log, total) if log else total
 
@@ -78,7 +78,7 @@ def _by_solving(model: Model, state: str, parameter: str | None, digits: int | N
     for start in np.unique(starts, axis=0):
         chosen = np.all(starts == start, axis=1)
         values[chosen] = occupation_times(unperturbed, (state, tuple(map(int, start))), ends[chosen], digits)
-    with mpmath.workdps((digits or 15) + _GUARD_DIGITS):
+    with working_digits((digits or 15) + _GUARD_DIGITS):
         return (mapped(mpmath.log, values).astype(values.dtype) if log else values).reshape(points[0].shape)[()]
 
 
@@ -172,7 +172,7 @@ def _green_sum(model: Model, derived: FirstOrder, state: str, digits: int | None
         raise AccuracyError("the Green sum over the source did not converge")
 
     def evaluate(*counts: Any) -> Any:
-        with mpmath.workdps((digits or 15) + _GUARD_DIGITS):
+        with working_digits((digits or 15) + _GUARD_DIGITS):
             values = mapped(one, *lattice_points(counts, size))
         return np.asarray(values, dtype=float)[()] if digits is None else values
 

@@ -4,10 +4,12 @@ The operator is a(z).grad + c(z) with affine a. Its curves dz/ds = a(z) run into
 which they reach at v = exp(-rate s) = 0.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from ..models import AccuracyError, Model, OutOfReach
 from ..models.reaction import Transition
@@ -113,23 +115,78 @@ class Characteristics:
         return equation(K, free + self.invert(self.source))
 
     def residual(self) -> sp.Expr:
-        """Substitute the solution back, for an arbitrary source; zero means that it solves the PDE.
+        """Substitute `solution`, `invert_projected` and `exact_form` back, as they are printed, for any source.
 
-        L(kernel H) + d/dv (rate v kernel H) must vanish, and the boundary term at v = 1 must be H.
-        The value of H on the curve and its gradient there are independent, so each gets a symbol.
+        Zero means that all hold. Their conditions are independent, so each gets a symbol.
         """
-        z, logarithm = self.names.z, self.leak * sp.log(v) + self.exponent
+        free, integrand = _split_integral(self.solution.rhs)
+        parts = [*self._integrand_faults(integrand), *self._exact_form_faults()]
+        if self.conserves:
+            constant = self.at_fixed_point(self.names.K(self.state))
+            outside, projected = _split_integral(self.invert_projected(self.source))
+            removed = (integrand - projected) * self.rate * v
+            parts += [outside, *self._null_faults(free / constant)]
+            parts += self._null_faults(removed / self.at_fixed_point(self.source))
+        else:
+            parts.append(free)
+        return sp.Add(*(sp.Dummy("h") * _simplified(part) for part in parts))
+
+    def _drift(self, function: sp.Expr) -> sp.Expr:
+        return sp.Add(*(self.operator.coefficient(i) * function.diff(z) for i, z in enumerate(self.names.z)))
+
+    def _integrand_faults(self, integrand: sp.Expr) -> list[sp.Expr]:
+        """For F = weight H(curve): L F + d/dv (rate v F) must vanish, and rate F must be H at v = 1."""
+        sources = integrand.atoms(AppliedUndef)
+        if [source.func for source in sources] != [self.source.func]:
+            return [sp.S.One]
+        (source,) = sources
+        weight = integrand / source
 
         def transported(function: sp.Expr) -> sp.Expr:
-            drift = sum(self.operator.coefficient(i) * function.diff(z[i]) for i in range(len(z)))
-            return drift + self.rate * v * function.diff(v)
+            return self._drift(function) + self.rate * v * function.diff(v)
 
-        parts = [transported(logarithm) + self.operator.coefficient(), *map(transported, self.curves)]
-        parts += [logarithm.subs(v, 1), *(curve.subs(v, 1) - z[i] for i, curve in enumerate(self.curves))]
-        return sp.Add(*(sp.Dummy("h") * _simplified(part) for part in parts))
+        return [
+            _logarithmic(transported, weight) + self.operator.coefficient() + self.rate,
+            self.rate * weight.subs(v, 1) - 1,
+            *map(transported, source.args),
+            *(curve.subs(v, 1) - z for curve, z in zip(source.args, self.names.z, strict=True)),
+        ]
+
+    def _null_faults(self, function: sp.Expr) -> list[sp.Expr]:
+        """L must annihilate the function, and it must be 1 at the fixed point."""
+        return [_logarithmic(self._drift, function) + self.operator.coefficient(), self.at_fixed_point(function) - 1]
+
+    def _exact_form_faults(self) -> list[sp.Expr]:
+        """Along a curve, rate v dK/dv = c K + H."""
+        form = self.exact_form
+        factor = form.lhs.expr / self.names.function("K", self.state)(v)
+        growth = _logarithmic(lambda function: self.rate * v * function.diff(v), factor)
+        forcing = self.rate * v * form.rhs / (factor * self.along(self.source))
+        return [growth + self.along(self.operator.coefficient()), sp.powsimp(forcing) - 1]
+
+
+def _split_integral(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The parts of `free + integral of integrand over v in (0, 1)`. Any other integral stays in the free part."""
+    free, integrand = sp.S.Zero, sp.S.Zero
+    for term in sp.Add.make_args(expression):
+        scale, integral = term.as_independent(sp.Integral, as_Add=False)
+        if isinstance(integral, sp.Integral) and integral.limits == ((v, 0, 1),):
+            integrand += sp.Add(*(scale * part for part in sp.Add.make_args(integral.function)))
+        else:
+            free += term
+    return free, integrand
+
+
+def _logarithmic(derivative: Callable[[sp.Expr], sp.Expr], product: sp.Expr) -> sp.Expr:
+    """derivative(product) / product, factor by factor, so that no exponential is left to cancel."""
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(product))
+    return sp.Add(*(derivative(power) * sp.log(base) + power * derivative(base) / base for base, power in powers))
 
 
 def _simplified(expression: sp.Expr) -> sp.Expr:
+    if expression.has(sp.Integral, AppliedUndef):
+        # A right solution leaves neither, and SymPy can spend minutes on a wrong one.
+        return expression
     plain = {power: sp.Dummy() for power in expression.atoms(sp.Pow) if power.base == v and not power.exp.is_Integer}
     quick = sp.cancel(sp.together(expression.xreplace(plain)))
     return quick if quick == 0 else sp.simplify(expression)
@@ -177,12 +234,12 @@ def _potential(part: Generator, state: str, slopes: sp.Matrix, fixed: tuple[sp.E
         return at(chosen.block(state, state).coefficient(), z, sp.Matrix(fixed) + y)
 
     def bursts(transition: Transition) -> bool:
-        return bool(transition.burst) and transition.before == transition.after == state
+        return transition.jump_law.is_random and transition.before == transition.after == state
 
     excess = multiplier(part.only(lambda transition: not bursts(transition)))
     potential = _polynomial_potential(excess, slopes, y) if excess.has(*y) else sp.S.Zero
     for transition in part.only(bursts).transitions:
-        if not slopes.is_diagonal() or any(transition.jump):
+        if not slopes.is_diagonal() or any(transition.jump_law.step):
             raise OutOfReach(f"reaction '{transition.reaction}' mixes a burst with other changes; {_INSTEAD}")
         term = multiplier(Generator(part.names, (transition,)))
         potential += sum(_burst_potential(term, slopes[i, i], a) for i, a in enumerate(y) if term.has(a))

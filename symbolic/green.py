@@ -3,17 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import cycle, product
 
 import sympy as sp
 
-from ..models import Model, OutOfReach
+from ..models import AccuracyError, Model, OutOfReach
 from .characteristics import Characteristics, characteristics
 from .generator import monomial
 from .integral import IntegralI, integrate_over_v
 from .notation import at, equation, indexed, v
 
 Limits = tuple[tuple[sp.Symbol, sp.Expr, sp.Expr], ...]
+# Counts and sources at which a printed sum is substituted back: the first count is above its source, then below.
+_TRIALS = (((3, 1), (2, 2)), ((1, 2), (3, 3)))
+# The two integrands are exact numbers there, so only the rounding of their evaluation may separate them.
+_TRIAL_DIGITS, _TRIAL_TOLERANCE = 50, 1e-35
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,31 @@ def _merged(term: sp.Expr) -> sp.Expr:
     return sp.Mul(sp.exp(sp.factor(exponent)), *others)
 
 
+def _integrand(expression: sp.Expr) -> sp.Expr:
+    """Remove the integral over v in (0, 1) from each term."""
+    spelt = expression.replace(IntegralI, lambda *arguments: IntegralI(*arguments).rewrite(sp.Integral))
+    return spelt.xreplace({x: x.function for x in spelt.atoms(sp.Integral) if x.limits == ((v, 0, 1),)})
+
+
+def _written_out(expression: sp.Expr) -> sp.Expr:
+    def terms(total: sp.Sum) -> sp.Expr:
+        value = total.function
+        for index, low, high in total.limits:
+            value = sp.Add(*(value.xreplace({index: sp.S(i)}) for i in range(low, high + 1)))
+        return value
+
+    return expression.replace(lambda node: isinstance(node, sp.Sum), terms)
+
+
+def _without_constant_term(power: sp.Expr, weight: sp.Expr) -> sp.Expr:
+    """The integral of weight * ((a + c v)^n - a^n), term by term in the binomial theorem."""
+    base, n = power.as_base_exp()
+    slope, constant = sp.Poly(base, v).all_coeffs()
+    s = sp.Symbol("s", integer=True, positive=True)
+    term = sp.binomial(n, s) * constant ** (n - s) * slope**s * integrate_over_v(v**s * weight)
+    return sp.Sum(term, (s, 1, n))
+
+
 @dataclass(frozen=True)
 class GreenFunction:
     """Q(N | N0) for one state. In a conserving state it exists only off the support of the null vector."""
@@ -97,7 +126,30 @@ class GreenFunction:
     def finite_sum(self) -> FiniteSum:
         """Out of reach where species are made in batches, or converted into one another."""
         names = self.solved.names
-        return coefficient_of_inverse(self.solved, names.sources, [sp.S.Zero] * len(names.z))[0]
+        found = coefficient_of_inverse(self.solved, names.sources, [sp.S.Zero] * len(names.z))[0]
+        self._substitute_back(found.expression, self.generating_function)
+        return found
+
+    def _substitute_back(self, printed: sp.Expr, generating: sp.Expr, absent: tuple[sp.Symbol, ...] = ()) -> None:
+        """Require a printed sum to be a Taylor coefficient of an integral solution, under the integral sign.
+
+        This is a guard at sample counts and rates. The integral solution itself is substituted back in general.
+        """
+        names = self.solved.names
+        rates = sp.ordered(generating.free_symbols - {*names.z, *names.sources})
+        numbers = {x: sp.Rational(sp.prime(i + 3), sp.prime(i + 5)) for i, x in enumerate([v, *rates])}
+        for ends, starts in _TRIALS:
+            counts = {n: sp.S(0 if n in absent else end) for n, end in zip(names.counts, cycle(ends))}
+            sources = dict(zip(names.sources, cycle(map(sp.S, starts))))
+            expected = _integrand(generating).xreplace(sources | numbers)
+            for z, count in zip(names.z, counts.values(), strict=True):
+                expected = expected.diff(z, count).xreplace({z: sp.S.Zero}) / sp.factorial(count)
+            # A binomial coefficient that is zero removes its term before any 0^(-1) can appear there.
+            pruned = printed.xreplace({x: x.xreplace(counts | sources) for x in printed.atoms(sp.binomial)})
+            value = _written_out(_integrand(pruned).xreplace(counts | sources | numbers))
+            value, expected = (sp.N(x, _TRIAL_DIGITS) for x in (value, expected))
+            if not (value.is_finite and abs(value - expected) <= _TRIAL_TOLERANCE * abs(expected)):
+                raise AccuracyError(f"the Green function of state {self.solved.state} fails when substituted back")
 
     @property
     def is_finite_sum(self) -> bool:
@@ -150,22 +202,23 @@ class GreenFunction:
     def convergent_term(self) -> sp.Expr:
         """The singular term, less the part that cancels in a sum over a solvable source.
 
-        Expanding (1-v)^(total of N0) by the binomial theorem leaves the divergence in the s = 0 term,
-        which depends on N0 only as the solvability condition does.
+        The source enters the integrand as a power of a linear function of v. Only the constant term of that power
+        diverges, and it depends on N0 as the solvability condition does.
         """
         _, singular = self.row_parts()
-        names, s = self.solved.names, sp.Symbol("s", integer=True, positive=True)
-        if not singular.has(IntegralI):
-            (integral,) = singular.atoms(sp.Integral)
-            weight = monomial(self.solved.fixed_point, names.sources)
-            integrand = singular.xreplace({integral: integral.function})
-            empty = at(integrand, names.sources, [0] * len(names.sources))
-            return sp.Integral(integrand - weight * empty, (v, 0, 1))
-        (integral,) = singular.atoms(IntegralI)
-        _, beta, x = integral.args
-        total = sp.Add(*names.sources)
-        series = sp.Sum((-1) ** s * sp.binomial(total, s) * IntegralI(s, beta - total, x), (s, 1, total))
-        return singular.xreplace({integral: series})
+        sources = self.solved.names.sources
+        (integral,) = singular.atoms(IntegralI, sp.Integral)
+        if isinstance(integral, IntegralI):
+            weight = at(_integrand(integral), sources, [0] * len(sources))
+            power = sp.powsimp(_integrand(integral) / weight)
+            return singular.xreplace({integral: _without_constant_term(power, weight)})
+        integrand = _integrand(singular)
+        return sp.Integral(integrand - self._divergent_part(integrand), (v, 0, 1))
+
+    def _divergent_part(self, response: sp.Expr) -> sp.Expr:
+        """The response to a source at the origin, times the weight of N0 in the solvability condition."""
+        sources = self.solved.names.sources
+        return monomial(self.solved.fixed_point, sources) * at(response, sources, [0] * len(sources))
 
     @property
     def row(self) -> sp.Eq:
@@ -173,7 +226,9 @@ class GreenFunction:
         names = self.solved.names
         counts = [0 if count in self.absent else count for count in names.counts]
         left = names.function("R", self.solved.state)(*counts, *names.sources)
-        return equation(left, self.row_parts()[0] + self.convergent_term())
+        right, whole = self.row_parts()[0] + self.convergent_term(), self.generating_function
+        self._substitute_back(right, whole - self._divergent_part(whole), self.absent)
+        return equation(left, right)
 
 
 def green_function(model: Model, state: str, parameter: str | None = "u") -> GreenFunction:

@@ -1,3 +1,6 @@
+from dataclasses import replace
+from importlib import import_module
+
 import mpmath
 import numpy as np
 import pytest
@@ -6,8 +9,10 @@ from scipy.sparse.linalg import spsolve
 from support import competitors, plain_generator, random_switch, unequal
 
 from geneswitch import symbolic
-from geneswitch.models import InputError, from_text, load
+from geneswitch.models import AccuracyError, InputError, from_text, load
 from geneswitch.numeric import evaluate, first_order, green, series
+from geneswitch.symbolic.characteristics import Characteristics, solve_state
+from geneswitch.symbolic.notation import equation, v
 
 SWITCH = load("exclusive")
 SMALL = SWITCH.with_rates(g=1, d=1, b=2)
@@ -97,6 +102,84 @@ def test_the_row_on_the_axis_solves_a_source_that_sums_to_zero():
     for n in range(4):
         flow = response(n - 1, 0) - (1 + n) * response(n, 0) + (n + 1) * response(n + 1, 0) + response(n, 1)
         assert flow == pytest.approx(int(n == 1), abs=1e-13)
+
+
+def halfway(expression):
+    return expression.replace(sp.Integral, lambda integrand, _: sp.Integral(integrand, (v, 0, sp.S.Half)))
+
+
+@pytest.mark.parametrize(
+    ("state", "name", "spoil"),
+    [
+        (state, name, spoil)
+        for state in ("S0", "S1")
+        for name, spoil in [
+            ("kernel", lambda right: sp.S(42)),
+            ("kernel", lambda right: sp.S.Zero),
+            ("kernel", lambda right: 2 * right),
+            ("kernel", lambda right: v * right),
+            ("exponent", lambda right: -right),
+            ("integrating_factor", lambda right: v * right),
+            ("exact_form", lambda right: equation(right.lhs, -right.rhs)),
+            ("solution", lambda right: equation(right.lhs, right.rhs + 1)),
+            ("invert", lambda right: -right),
+            ("invert", halfway),
+        ]
+    ]
+    + [
+        ("S1", "null_vector", lambda right: right**2),
+        ("S1", "null_vector", lambda right: 2 * right),
+        ("S1", "invert_projected", lambda right: 2 * right),
+        ("S1", "invert_projected", halfway),
+    ],
+)
+def test_a_wrong_printed_solution_fails_when_substituted_back(state, name, spoil, monkeypatch):
+    right = vars(Characteristics)[name]
+    if isinstance(right, property):
+        monkeypatch.setattr(Characteristics, name, property(lambda self: spoil(right.fget(self))))
+    else:
+        monkeypatch.setattr(Characteristics, name, lambda self, source: spoil(right(self, source)))
+    solve_state.cache_clear()
+    with pytest.raises(AccuracyError, match="substituted back"):
+        symbolic.characteristics(SWITCH, state)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda right: replace(right, term=2 * right.term),
+        lambda right: replace(right, limits=tuple((index, top, top) for index, _, top in right.limits)),
+        lambda right: replace(right, limits=tuple((index, low + 1, top) for index, low, top in right.limits)),
+    ],
+)
+@pytest.mark.parametrize("state", ["S0", "S1"])
+def test_a_wrong_green_sum_fails_when_substituted_back(state, spoil, monkeypatch):
+    module = import_module("geneswitch.symbolic.green")
+    right = module.coefficient_of_inverse
+    monkeypatch.setattr(module, "coefficient_of_inverse", lambda *given: [spoil(right(*given)[0])])
+    with pytest.raises(AccuracyError, match="substituted back"):
+        _ = symbolic.green_function(SWITCH, state).formula
+
+
+def test_a_wrong_row_fails_when_substituted_back(monkeypatch):
+    derived = symbolic.green_function(SWITCH, "S1")
+    wrong = derived.convergent_term().replace(lambda node: node.is_Pow and node.base == -1, lambda node: 7**node.exp)
+    monkeypatch.setattr(type(derived), "convergent_term", lambda self: wrong)
+    with pytest.raises(AccuracyError, match="substituted back"):
+        _ = derived.row
+
+
+@pytest.mark.parametrize("model", [unequal(), unequal("d2"), competitors(3), load("self-repressor")])
+def test_the_rows_of_other_models_pass_when_substituted_back(model):
+    assert symbolic.green_function(model, "S1").row.rhs.has(sp.Sum, sp.Integral)
+
+
+def test_a_species_that_is_only_ever_bound():
+    model = from_text("S0 + X -> S1; 2*S0*X\nS1 -> S0 + X; u*S1\nS1 -> S1 + X; S1\nS1 + X -> S1; S1*X\nS0 = 1; u = 1")
+    derived = symbolic.green_function(model, "S0")
+    names = derived.solved.names
+    # Three molecules wait 1/6 for the first of them to bind.
+    assert derived.formula.rhs.subs({names.counts[0]: 3, names.sources[0]: 3}).evalf() == pytest.approx(1 / 6)
 
 
 @pytest.mark.parametrize("model", [SWITCH, SWITCH.with_rates(b="0.005"), unequal(), unequal("d2")])
