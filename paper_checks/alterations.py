@@ -53,12 +53,29 @@ def _reindexed(node: sp.Expr) -> Iterator[sp.Expr]:
         yield node.base ** (node.exp + 1)
 
 
+def _other_limits(node: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    if isinstance(node, sp.Integral):
+        return [((low + high) / 2, high), (low, (low + high) / 2)]
+    # The first term of an infinite sum is often 0, and the first factor of a product 1, so two are dropped.
+    if high == sp.oo:
+        return [(low + 2, high), (low, low + 2)]
+    return [(low + (2 if isinstance(node, sp.Product) else 1), high), (low, high - 1), (high, high)]
+
+
+def _relimited(node: sp.Expr) -> Iterator[sp.Expr]:
+    if isinstance(node, sp.Sum | sp.Integral | sp.Product):
+        for i, (index, low, high) in enumerate(node.limits):
+            for ends in _other_limits(node, low, high):
+                yield node.func(node.function, *node.limits[:i], (index, *ends), *node.limits[i + 1 :])
+
+
 def alterations(form: Any, per_kind: int = 3) -> Iterator[tuple[str, Any]]:
-    """Forms with one sign, one factor or one index changed, at places chosen with a fixed seed."""
+    """Forms with one sign, factor, index or limit changed, at places chosen with a fixed seed."""
     kinds: dict[str, Callable[[sp.Expr], Iterator[sp.Expr]]] = {
         "sign": lambda node: iter([-node]),
         "factor": lambda node: iter([2 * node]),
         "index": _reindexed,
+        "limit": _relimited,
     }
     sites, chooser = list(_sites(form)), random.Random(0)
     for kind, change in kinds.items():

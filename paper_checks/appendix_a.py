@@ -7,9 +7,9 @@ from typing import Any
 import sympy as sp
 
 from .catalogue import Catalogue
-from .derived import Derived, same
-from .proof import gap
+from .derived import Derived
 from .section4_series import k0, k1, k2
+from .statements import Sides, entrywise, gap, same
 from .symbols import D, Eq, b, d, g, u, z1, z2
 
 EQUATIONS = Catalogue()
@@ -48,6 +48,10 @@ def both_sides(eq: sp.Eq, derived: Derived, functions: sp.Matrix | None = None) 
     return entries(eq.lhs, derived, functions) - entries(eq.rhs, derived, functions)
 
 
+def holds(eq: sp.Eq, derived: Derived, functions: sp.Matrix | None = None) -> list[Sides]:
+    return entrywise(entries(eq.lhs, derived, functions), entries(eq.rhs, derived, functions))
+
+
 def matrix(*rows: list[Any]) -> sp.ImmutableMatrix:
     return sp.ImmutableMatrix(rows)
 
@@ -55,8 +59,8 @@ def matrix(*rows: list[Any]) -> sp.ImmutableMatrix:
 @add("A.1", None, Eq(A*K_1 + B*K_2, C*K + dvec), used_by="A.2")
 def system(eq: Any, derived: Derived) -> Any:
     """Any forcing vector must come out on the right side; for the switch itself it is zero."""
-    return [both_sides(eq, derived) - sp.Matrix([gap(pde) for pde in derived.pdes]),
-        gap(eq).xreplace({dvec: 1}) - gap(eq).xreplace({dvec: 0}) + 1]
+    return [entrywise(both_sides(eq, derived), sp.Matrix([gap(pde) for pde in derived.pdes])),
+        Sides(gap(eq).xreplace({dvec: 0}) - gap(eq).xreplace({dvec: 1}), 1)]
 
 
 @add("A.2", None, [
@@ -69,7 +73,7 @@ def system(eq: Any, derived: Derived) -> Any:
      [b/(d*(1 - z2)), (1 - z1)/(1 - z2), 0],
      [-b*(d - (d + b)*z1)/(d*(1 - z2)*(d - (d + b)*z2)), 0, (1 - z1)/(1 - z2)]))])
 def matrices(eqs: Any, derived: Derived) -> Any:
-    return (both_sides(eq, derived) for eq in eqs)
+    return (holds(eq, derived) for eq in eqs)
 
 
 def eigenvectors(sign: int) -> sp.Eq:
@@ -82,12 +86,12 @@ def eigenvectors(sign: int) -> sp.Eq:
             "Equation A.7 fits the corrected matrix.")
 def eigensystem(eq: Any, derived: Derived) -> Any:
     form = derived.matrices
-    return [form.A_prime*eq.rhs - eq.rhs*sp.diag(*form.speeds), both_sides(eq, derived)]
+    return [entrywise(form.A_prime*eq.rhs, eq.rhs*sp.diag(*form.speeds)), holds(eq, derived)]
 
 
 @add("A.5", None, [Eq(Cp, B**-1*C), Eq(K, R*V)], used_by="A.6")
 def change_of_unknowns(eqs: Any, derived: Derived) -> Any:
-    return (both_sides(eq, derived, derived.matrices.R*UNKNOWNS) for eq in eqs)
+    return (holds(eq, derived, derived.matrices.R*UNKNOWNS) for eq in eqs)
 
 
 @add("A.6", None, [Eq(V_along, Chat*V), Eq(Chat, R**-1*Cp*R)],
@@ -97,9 +101,9 @@ def change_of_unknowns(eqs: Any, derived: Derived) -> Any:
             "The coefficients of A.7 already include them.")
 def along_characteristics(eqs: Any, derived: Derived) -> Any:
     """With K = R v, the derived PDEs must be B R times the printed system."""
-    yield both_sides(eqs[1], derived)
+    yield holds(eqs[1], derived)
     form = derived.matrices
-    yield entries(A*K_1 + B*K_2 - C*K, derived, form.R*UNKNOWNS) - form.B*form.R*both_sides(eqs[0], derived)
+    yield entrywise(entries(A*K_1 + B*K_2 - C*K, derived, form.R*UNKNOWNS), form.B*form.R*both_sides(eqs[0], derived))
 
 
 v0, v1, v2 = (sp.Function(f"v_{i}")(z2) for i in range(3))

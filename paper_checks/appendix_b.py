@@ -6,8 +6,8 @@ import sympy as sp
 
 from .catalogue import Catalogue
 from .derived import Derived
-from .proof import reflected, solved_for
-from .section4_first_order import P01, SUMMED_ONCE, green_sum_on_axes, summed_once, with_symm
+from .section4_first_order import P01, SUMMED_ONCE, first_green_sum, summed_once, with_symm
+from .statements import Sides, solved_for
 from .symbols import M1, N1, N2, Eq, b, binom, d, exp, fact, g, half, m, n, over_v, p, v, z1, z2
 
 EQUATIONS = Catalogue()
@@ -31,10 +31,10 @@ def spelt_out(shorthand: list[sp.Eq]) -> dict[sp.Symbol, sp.Expr]:
 
 def against_green_sum(shorthand: list[sp.Eq], rewritten: sp.Eq, derived: Derived) -> Any:
     """The index m must run the sum over p backwards. Only the square of c is used, so its sign is held too."""
-    yield abs(solved_for(shorthand[0], c)) - solved_for(shorthand[0], c)
-    yield solved_for(shorthand[1], m) - reflected(sp.Sum(p, (p, 0, N1)), p).function
-    powers = reflected(solved_for(rewritten, P01(N1, N2)), m)
-    yield powers.xreplace(spelt_out(shorthand)) - green_sum_on_axes(derived)
+    yield Sides(abs(solved_for(shorthand[0], c)), solved_for(shorthand[0], c))
+    _, _, top = derived.greens[0].finite_sum.limits[0]
+    yield Sides(solved_for(shorthand[1], m) + p, top)
+    yield Sides(solved_for(rewritten, P01(N1, N2)).xreplace(spelt_out(shorthand)), first_green_sum(derived))
 
 
 @add("B.2", None, SHORTHAND, used_by="B.3")

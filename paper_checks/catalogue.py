@@ -9,16 +9,20 @@ import sympy as sp
 from ..models import GeneswitchError
 from .derived import Derived
 from .numerics import TOLERANCE, Residual
-from .proof import refutation
+from .proof import obstacle
+from .second_lock import literal_residual
+from .statements import Confirmation, Instance, Sides
 
 Check = Callable[[Any, Derived], Any]
+_PROVED, _LITERALLY = "the difference is zero for all rates", "evaluated literally, the relative residual is"
 
 
 @dataclass(frozen=True)
 class Equation:
-    """`check(form, derived)` returns differences that must vanish, symbolic or numerical.
+    """`check(form, derived)` returns statements that must hold: `Sides`, or a numerical `Residual`.
 
     A definition names, in `used_by`, a result that needs it. An erratum has a `corrected` form.
+    `domain` is the paper's condition on the counts, outside which the equation has no value.
     """
 
     number: str
@@ -28,6 +32,7 @@ class Equation:
     used_by: str | None = None
     corrected: Any = None
     remark: str = ""
+    domain: Any = sp.true
 
 
 class Catalogue(list[Equation]):
@@ -41,43 +46,53 @@ class Catalogue(list[Equation]):
 
 @dataclass(frozen=True)
 class Outcome:
-    """`residual` is None for a proof."""
+    """`symbolic` says that the proof is general; `literal`, that `residual` comes from evaluating what was proved."""
 
     holds: bool
-    residual: float | None = None
-    symbolic: bool = True
+    residual: float
+    finding: str
+    symbolic: bool = False
+    literal: bool = False
 
     def __str__(self) -> str:
-        if self.symbolic:
-            return (
-                "the difference is zero for all rates"
-                if self.holds
-                else f"the difference is {self.residual:.3g} at the sample point"
-            )
-        return f"the relative residual is {self.residual:.1e}"
+        return self.finding + self.literal * f"; {_LITERALLY} {self.residual:.1e}"
+
+    @property
+    def without_rounding(self) -> str:
+        """For the errata, whose text must not change with the last bits of a library."""
+        return self.finding + self.literal * f"; {_LITERALLY} below {TOLERANCE:g}"
 
 
-def _differences(result: Any) -> Iterable[Any]:
-    if isinstance(result, Residual) or (isinstance(result, sp.Expr | int) and not getattr(result, "is_Matrix", False)):
+def _statements(result: Any) -> Iterable[Sides | Residual]:
+    if isinstance(result, Sides | Residual):
         yield result
     else:
         for item in result:
-            yield from _differences(item)
+            yield from _statements(item)
 
 
 def run_check(equation: Equation, form: Any, derived: Derived) -> Outcome:
-    worst, count = None, 0
-    for difference in _differences(equation.check(form, derived)):
-        count += 1
-        if isinstance(difference, Residual):
-            worst = max(worst or 0.0, difference.size)
-            if not difference.size < TOLERANCE:
-                return Outcome(False, difference.size, symbolic=False)
-        elif (size := refutation(difference)) is not None:
-            return Outcome(False, size)
-    if not count:
+    """Each symbolic statement must pass two locks: the prover, and then literal evaluation."""
+    symbolic, numerical = [], []
+    for statement in _statements(equation.check(form, derived)):
+        if isinstance(statement, Residual):
+            if not statement.size < TOLERANCE:
+                return Outcome(False, statement.size, f"the relative residual is {statement.size:.1e}")
+            numerical.append(statement.size)
+        elif isinstance(statement, Confirmation) or (found := obstacle(statement)) is None:
+            symbolic.append(statement)
+        else:
+            return Outcome(False, found.size, str(found))
+    if not numerical and all(isinstance(statement, Confirmation) for statement in symbolic):
         raise ValueError(f"the check of equation {equation.number} compares nothing")
-    return Outcome(True, worst, symbolic=worst is None)
+    worst = max(numerical + [literal_residual(*statement.args, equation.domain) for statement in symbolic])
+    if not worst < TOLERANCE:
+        return Outcome(False, worst, "the sides differ", literal=True)
+    if numerical:
+        return Outcome(True, worst, f"the relative residual is {worst:.1e}")
+    if any(isinstance(statement, Instance) for statement in symbolic):
+        return Outcome(True, worst, f"{_PROVED}, on a finite support", literal=True)
+    return Outcome(True, worst, _PROVED, symbolic=True, literal=True)
 
 
 @dataclass(frozen=True)
@@ -96,7 +111,8 @@ def judge(equation: Equation, derived: Derived) -> Verdict:
         return Verdict(equation, "failed", str(error))
     if corrected is not None:
         status = "erratum" if corrected.holds and not printed.holds else "failed"
-        return Verdict(equation, status, f"as printed, {printed}; corrected, {corrected}", printed.residual)
+        after = corrected.without_rounding if corrected.holds else corrected
+        return Verdict(equation, status, f"as printed, {printed}; corrected, {after}", printed.residual)
     if not printed.holds:
         return Verdict(equation, "failed", str(printed), printed.residual)
     if equation.used_by is not None:

@@ -11,24 +11,8 @@ from ..models import Model
 from ..symbolic.generator import generator, split
 from ..symbolic.notation import at
 from .numerics import RATE_SETS, Numbers
-from .proof import gap, meaning, summed_to
-from .symbols import N1, N2, names, r0, r1, r2, z1, z2
-
-# An arbitrary function on the counts 0 to 2. Every operator here moves it by at most one step.
-SUPPORT = 2
-
-
-def arbitrary(name: str) -> Callable[..., sp.Expr]:
-    return lambda i, j, *_: sp.Symbol(f"{name}[{i},{j}]") if 0 <= i <= SUPPORT and 0 <= j <= SUPPORT else sp.S.Zero
-
-
-def on_finite(expression: sp.Expr, functions: dict[Any, Any]) -> sp.Expr:
-    """Write out the sums, for functions that vanish a step beyond the arbitrary one."""
-    return meaning(summed_to(expression, SUPPORT + 1), functions)
-
-
-def total(function: Callable[..., sp.Expr], weight: Callable[..., Any] = lambda i, j: z1**i * z2**j) -> sp.Expr:
-    return sp.Add(*(weight(i, j) * function(i, j) for i in range(SUPPORT + 2) for j in range(SUPPORT + 2)))
+from .statements import meaning
+from .symbols import N1, N2, names, r0, r1, r2
 
 
 def function_of(expression: sp.Expr, *variables: sp.Symbol) -> Callable[..., sp.Expr]:
@@ -70,7 +54,7 @@ class Derived:
     def fast(self) -> Any:
         return symbolic.fast_limit(self.model)
 
-    def in_fast_limit(self, expression: sp.Expr) -> sp.Expr:
+    def in_fast_limit(self, expression: Any) -> Any:
         weights = {names.function("r", state): function_of(r) for state, r in self.fast.conditional.items()}
         return meaning(expression, weights).xreplace(self.fast.ratios)
 
@@ -93,7 +77,7 @@ class Derived:
         return sp.solve(equations, list(sp.ordered(unknowns)), dict=True)[0]
 
     def stationary(self, expression: sp.Expr) -> sp.Expr:
-        """Zero exactly when the expression follows from the stationary equations of order one."""
+        """Use the general solution of the stationary equations of order one."""
         return self.symmetric(expression).xreplace(self._stationary)
 
     @cached_property
@@ -135,8 +119,3 @@ class Derived:
     @cached_property
     def coupling(self) -> sp.Matrix:
         return self.matrices.coupling
-
-
-def same(printed: sp.Eq, derived: sp.Eq) -> sp.Expr:
-    """Zero if two equations agree, side for side or with terms moved across."""
-    return gap(printed) - gap(derived)

@@ -6,11 +6,11 @@ import sympy as sp
 
 from .appendix_b import inner_sum, omega, rows
 from .catalogue import Catalogue
-from .derived import Derived, function_of, same
-from .proof import gap, meaning, solved_for
+from .derived import Derived, function_of
 from .section3 import defined, moments
 from .section4_first_order import P01, P10, SUMMED_ONCE, f11, summed_once, with_symm
 from .section4_green import constants
+from .statements import Sides, meaning, same, sides, solved_for
 from .symbols import K0, K1, K2, M1, M2, N1, N2, P1, A, B, Eq, b, bar, d, everywhere, g, m, n, r0, r1, term, v, z1, z2
 
 INLINE = Catalogue()
@@ -48,12 +48,12 @@ a = sp.Function("a")
 
 @add("after 66", None, [Eq(a(z), d - (d + b)*z) for z in (z1, z2)])
 def drift(eqs: Any, derived: Derived) -> Any:
-    return [solved_for(eqs[i], a(z)) - derived.state(0).operator.coefficient(i) for i, z in enumerate((z1, z2))]
+    return [Sides(solved_for(eqs[i], a(z)), derived.state(0).operator.coefficient(i)) for i, z in enumerate((z1, z2))]
 
 
 @add("before 89", None, [Eq(A, z1 - 1), Eq(B, z2 - 1)])
 def end_point(eqs: Any, derived: Derived) -> Any:
-    return [gap(eq).xreplace(constants(derived, 1)) for eq in eqs]
+    return [sides(eq).xreplace(constants(derived, 1)) for eq in eqs]
 
 
 add("after 97", None, Eq(P01(N1, N2), SUMMED_ONCE + SUMMED_ONCE.xreplace({M1: M2})),
@@ -64,7 +64,7 @@ add("after 97", None, Eq(P01(N1, N2), SUMMED_ONCE + SUMMED_ONCE.xreplace({M1: M2
 
 @add("after 99", None, Eq(f11(N1, N2), -P10(N1, N2) + b*(N1 + 1)*term("P", 0, 1)(N1 + 1, N2)))
 def second_source(eq: Any, derived: Derived) -> Any:
-    return meaning(gap(eq), {f11: function_of(derived.source(1, 1, 0))})
+    return meaning(sides(eq), {f11: function_of(derived.source(1, 1, 0))})
 
 
 @add("after B.4", None, Eq(omega, v*g/d))

@@ -10,7 +10,7 @@ import sympy as sp
 
 from .. import numeric
 from ..models import Model
-from ..numeric.precision import mpmath_function, to_mpf
+from ..numeric.precision import mpmath_function, to_mpf, working_digits
 
 TOLERANCE, DIGITS = 1e-30, 36
 # b above, at and below d. With g/d so small, the terms of an infinite sum are below 1e-36 from CUT_OFF on.
@@ -70,7 +70,7 @@ class Numbers:
         """The difference of the two sides at each point, relative to their size or to `scale`."""
         sides = [self.function(side, arguments, known) for side in relation.args]
         for point in points:
-            with mpmath.workdps(DIGITS + 10):
+            with working_digits(DIGITS + 10):
                 left, right = (side(*(x if isinstance(x, int) else to_mpf(x) for x in point)) for side in sides)
                 residual = Residual(
                     float(abs(left - right) / max(abs(left), abs(right), scale, mpmath.mpf(10) ** -300))

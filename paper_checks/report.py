@@ -23,9 +23,9 @@ _SCOPE = (
     "and none of the slips in its equations carries into a later result."
 )
 _METHOD = (
-    "A proof reduces the difference from the derived form to zero for general rates. A numerical check "
-    "reaches 30 digits "
-    "at three sets of rates. A difference that is not zero is shown at a sample point: the E. coli rates, "
+    "A proof reduces the difference from the derived form to zero for general rates. Both sides are then evaluated "
+    "literally, with sums summed and integrals integrated, and must agree to 30 digits. A numerical check reaches "
+    "30 digits at three sets of rates. A difference that is not zero is shown at a sample point: the E. coli rates, "
     "$z = (1/2, 1/4)$, $v = 0.3$, $N = (5, 3)$, $N^0 = (7, 4)$, and fixed arbitrary values for unknown functions."
 )
 

@@ -8,8 +8,9 @@ import sympy as sp
 from ..numeric import Distribution
 from ..numeric.summary import Summary
 from .catalogue import Catalogue
-from .derived import Derived, function_of, on_finite, same
-from .proof import gap, meaning, solved_for
+from .derived import Derived, function_of
+from .finite_support import FAR, SUPPORT, on_finite
+from .statements import Instance, Sides, gap, meaning, same, sides, solved_for
 from .symbols import N1, N2, P0, P1, P2, D, Eq, P, b, bar, d, delta, exp, fact, g, half, k, n, names, r0, r1, r2, t, u
 
 EQUATIONS = Catalogue()
@@ -47,7 +48,7 @@ E_COLI = [Eq(x, sp.Rational(y)) for x, y in ((g, "0.05"), (d, "0.005"), (b, "0.1
 @add("4", "ecv", E_COLI, used_by="Table 1")
 def reference_rates(eqs: Any, derived: Derived) -> Any:
     rates = zip((g, d, b, u), eqs, strict=True)
-    return [solved_for(eq, rate) - derived.model.evaluate(rate) for rate, eq in rates]
+    return [Sides(solved_for(eq, rate), derived.model.evaluate(rate)) for rate, eq in rates]
 
 
 rA, rB = sp.symbols("r_A r_B")
@@ -59,11 +60,12 @@ TIES = half*sp.Sum(P1(N1, N1), (N1, 0, sp.oo))
      used_by="the claim that r_A exceeds r_B")
 def diagonal_weights(eqs: Any, derived: Derived) -> Any:
     # Distinct powers of ten keep every entry visible in a sum.
-    counts, values = np.argwhere(np.ones((3, 3))), 2*10.0**np.arange(9)
-    law = Distribution(derived.model, "exact", np.ones(9, int), counts, values, 0.0, Summary({}))
-    table = {P1: lambda i, j: int(values[3*i + j]) if max(i, j) < 3 else 0}
+    points = [*SUPPORT, (FAR, 1), (1, FAR), (FAR, FAR - 1), (FAR - 1, FAR)]
+    table = {point: 2*10**place for place, point in enumerate(points)}
+    values = np.array(list(table.values()), float)
+    law = Distribution(derived.model, "exact", np.ones(len(points), int), np.array(points), values, 0.0, Summary({}))
     weights = dict(zip((rA, rB), map(sp.Integer, law.diagonal_weights("S1")), strict=True))
-    return [on_finite(gap(eq), table).xreplace(weights) for eq in eqs]
+    return [on_finite(Instance(*eq.args), {P1: lambda *at: table.get(at, 0)}).xreplace(weights) for eq in eqs]
 
 
 @add("6", "bc", Eq(k, b/u), used_by="12")
@@ -108,14 +110,14 @@ def fast_ansatz(eqs: Any, derived: Derived) -> Any:
     laws = {s: derived.in_fast_limit(solved_for(eq, names.P(s))) for s, eq in zip(names.states, eqs, strict=True)}
     free = {s: function_of(law)(N1 + derived.fast.held[s][0], N2 + derived.fast.held[s][1]) for s, law in laws.items()}
     fast_terms = [derived.in_fast_limit(derived.switching(state, free.__getitem__)) for state in range(3)]
-    return [sum(laws.values()) - P(N1, N2), *fast_terms]
+    return [Sides(sum(laws.values()), P(N1, N2)), *(Sides(flow, 0) for flow in fast_terms)]
 
 
 @add("14", "req2", [Eq(u*R1(N1, N2), b*N1*R0(N1, N2)), Eq(u*R2(N1, N2), b*N2*R0(N1, N2))])
 @add("15", None, [Eq(R0(N1, N2), 1/(1 + k*(N1 + N2))), Eq(R1(N1, N2), k*N1*R0(N1, N2)),
      Eq(R2(N1, N2), k*N2*R0(N1, N2))])
 def fast_weights(eqs: Any, derived: Derived) -> Any:
-    return [derived.in_fast_limit(gap(eq)) for eq in eqs]
+    return [derived.in_fast_limit(sides(eq)) for eq in eqs]
 
 
 def reduced_master(third_term: sp.Expr) -> sp.Eq:
@@ -137,7 +139,7 @@ def fast_master(eq: Any, derived: Derived) -> Any:
 @add("17", None, [
      Eq(P(N1, N2), P(N1 - 1, N2)*g/d*(1 - R2(N1 - 1, N2))/(N1 - R1(N1, N2))),
      Eq(P(N1, N2), P(N1 - 1, N2)*g/d*(1 + k*(N1 - 1))/(1 + k*(N1 + N2 - 1))/N1*(1 + k*(N1 + N2))/(1
-     + k*(N1 + N2 - 1)))])
+     + k*(N1 + N2 - 1)))], domain=N1 > 0)
 def detailed_balance(eqs: Any, derived: Derived) -> Any:
     return [derived.in_fast_limit(same(eq, derived.fast.detailed_balance[0])) for eq in eqs]
 
@@ -152,14 +154,14 @@ def up_to(top: sp.Expr, factor: sp.Expr) -> sp.Expr:
         * up_to(N1, 1 + k*n)*up_to(N2, 1 + k*n)/up_to(N1 + N2, 1 + k*n)*P(0, 0))])
 def product_law(eqs: Any, derived: Derived) -> Any:
     law = {P: function_of(derived.fast.product_law.rhs.xreplace({P(0, 0): 1}))}
-    return (sp.gammasimp(sp.powsimp(meaning(eq.rhs/eq.lhs, law).doit().rewrite(sp.gamma))) - 1 for eq in eqs)
+    return [meaning(sides(eq), law) for eq in eqs]
 
 
 @add("19", None, [Eq(g/d/(own + 1)*(1 + k*own)/(1 + k*(N1 + N2))*(1 + k*(N1 + N2 + 1))/(1 + k*(N1 + N2)), sp.S.One)
                   for own in (N1, N2)])
 def flat_points(eqs: Any, derived: Derived) -> Any:
     steps = [derived.fast.step_ratio(axis).subs(own, own + 1) for axis, own in enumerate((N1, N2))]
-    return [gap(eq) - (step - 1) for eq, step in zip(eqs, steps, strict=True)]
+    return [Sides(gap(eq), step - 1) for eq, step in zip(eqs, steps, strict=True)]
 
 
 N = sp.Symbol("N", positive=True)
@@ -167,4 +169,4 @@ N = sp.Symbol("N", positive=True)
 
 @add("20", "Nubinf", Eq(k*N**2 + (1 - k*g/d)*N - 2*g/d, sp.S.Zero))
 def diagonal_point(eq: Any, derived: Derived) -> Any:
-    return d*gap(eq) - gap(derived.fast.diagonal_point)
+    return Sides(d*gap(eq), gap(derived.fast.diagonal_point))

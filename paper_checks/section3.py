@@ -8,8 +8,9 @@ import sympy as sp
 from .. import symbolic
 from ..symbolic.mean_field import x
 from .catalogue import Catalogue
-from .derived import Derived, arbitrary, function_of, on_finite, same, total
-from .proof import gap, meaning, solved_for
+from .derived import Derived, function_of
+from .finite_support import arbitrary, on_finite, total
+from .statements import Instance, Sides, gap, meaning, same, sides, solved_for
 from .symbols import M1, N1, N2, P0, P1, P2, D, Eq, b, bar, d, everywhere, g, half, k, r0, r1, r2, t, u
 
 EQUATIONS = Catalogue()
@@ -36,7 +37,7 @@ def moments(eqs: Any, derived: Derived) -> Any:
     for eq, key in zip(eqs, (key for key in hierarchy.rows if sum(key[1]) == degree), strict=True):
         expected = sum(c*total(law[LAWS[int(S[1])]], lambda i, j, e=e: i**e[0]*j**e[1])
             for (S, e), c in hierarchy.rows[key].items())
-        yield on_finite(solved_for(eq, hierarchy.symbol(*key)), change) - expected
+        yield Instance(on_finite(solved_for(eq, hierarchy.symbol(*key)), change), expected)
 
 
 @add("24", "r0t", Eq(D(r0, t), -b*(bar(0, 1) + bar(0, 2)) + u*(r1 + r2)))
@@ -68,7 +69,7 @@ def repressed_mean(eq: Any, derived: Derived) -> Any:
 @add("29", "symm", [Eq(r1, r2), Eq(r2, half*(1 - r0)), Eq(bar(0, 1), bar(0, 2)), Eq(bar(1, 1), bar(2, 2)),
      Eq(bar(2, 1), bar(1, 2))])
 def symmetry(eqs: Any, derived: Derived) -> Any:
-    return [derived.symmetric(gap(eq)) for eq in eqs]
+    return [derived.symmetric(sides(eq)) for eq in eqs]
 
 
 @add("30", "rss", [Eq(r1, b/u*bar(0, 1)), Eq(r0, 1 - 2*r1)])
@@ -77,14 +78,14 @@ def symmetry(eqs: Any, derived: Derived) -> Any:
 @add("33", "N12ss", [Eq(b*bar(0, 1, 2), (d + u)*bar(1, 2))])
 @add("34", "Nss", [Eq(d*(bar(0, 1) + bar(1, 1) + bar(2, 1)), g*(1 - weight)) for weight in (r1, r2)])
 def stationary(eqs: Any, derived: Derived) -> Any:
-    return [derived.stationary(gap(eq)) for eq in eqs]
+    return [derived.stationary(sides(eq)) for eq in eqs]
 
 
 @add("35", "N1N1mf", [Eq(bar(0, 1, 1), bar(0, 1)*bar(0, 1)/r0 + bar(0, 1))])
 @add("36", "N1N2mf", [Eq(bar(0, 1, 2), bar(0, 1)*bar(0, 2)/r0), Eq(bar(0, 1, 2), bar(0, 1)**2/r0)])
 def closure(eqs: Any, derived: Derived) -> Any:
     rules = symbolic.close(symbolic.moment_hierarchy(derived.model, 1)).substitutions
-    return [derived.symmetric(gap(eq).xreplace({rule.lhs: rule.rhs for rule in rules})) for eq in eqs]
+    return [derived.symmetric(sides(eq).xreplace({rule.lhs: rule.rhs for rule in rules})) for eq in eqs]
 
 
 X = bar(0, 1)/r0
@@ -97,19 +98,19 @@ X = bar(0, 1)/r0
      remark="The moment in the numerator lacks its bar. Nothing later is affected.")
 @add("42", None, [Eq(bar(0, 1), X/(1 + 2*b/u*X))])
 def mean_field(eqs: Any, derived: Derived) -> Any:
-    return [derived.in_mean_field(gap(eq)) for eq in eqs]
+    return [derived.in_mean_field(sides(eq)) for eq in eqs]
 
 
 @add("39", "N10mf", Eq(2*b*d/(d + u)*X**2 + (d - b*g/(d + u))*X - g, sp.S.Zero))
 def quadratic(eq: Any, derived: Derived) -> Any:
-    return (d + u)*derived.in_mean_field(gap(eq)) - derived.mean_field.polynomial
+    return Sides((d + u)*derived.in_mean_field(gap(eq)), derived.mean_field.polynomial)
 
 
 @add("40", None, Eq(X, (b*g - d*(d + u) + sp.sqrt((d*(d + u) - b*g)**2 + 8*b*d*g*(d + u)))/(4*b*d)))
 def root(eq: Any, derived: Derived) -> Any:
-    return sp.cancel(derived.in_mean_field(eq.lhs)).subs(x, derived.mean_field.root.rhs) - eq.rhs
+    return Sides(sp.cancel(derived.in_mean_field(eq.lhs)).subs(x, derived.mean_field.root.rhs), eq.rhs)
 
 
 @add("43", None, Eq(X**2*2*k*d + X*(d - k*g) - g, sp.S.Zero))
 def fast_quadratic(eq: Any, derived: Derived) -> Any:
-    return derived.in_mean_field(gap(eq)) - gap(derived.mean_field.limit("fast"))
+    return Sides(derived.in_mean_field(gap(eq)), gap(derived.mean_field.limit("fast")))

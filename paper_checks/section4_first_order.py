@@ -5,9 +5,10 @@ from typing import Any
 import sympy as sp
 
 from .catalogue import Catalogue
-from .derived import Derived, arbitrary, function_of, on_finite, same, total
-from .proof import gap, meaning, reflected, solved_for
+from .derived import Derived, function_of
 from .section4_green import ALL, KAPPA, ZETA, X
+from .section4_series import transformed
+from .statements import Sides, gap, meaning, same, sides, solved_for
 from .symbols import (
     M1,
     M2,
@@ -32,8 +33,6 @@ from .symbols import (
     r,
     term,
     v,
-    z1,
-    z2,
 )
 
 EQUATIONS = Catalogue()
@@ -62,7 +61,7 @@ def against_lattice(eq: Any, derived: Derived) -> Any:
 @add("96", None, Eq(f01(M1, M2), half*exp(-g/d)*(
      (g/d)**(M1 - 1)*delta(M2, 0)/fact(M1 - 1) + (g/d)**(M2 - 1)*delta(M1, 0)/fact(M2 - 1))))
 def first_source(eq: Any, derived: Derived) -> Any:
-    return solved_for(eq, f01(M1, M2)) - function_of(derived.in_zeroth_order(derived.source(0, 1, 0)))(M1, M2)
+    return Sides(solved_for(eq, f01(M1, M2)), function_of(derived.in_zeroth_order(derived.source(0, 1, 0)))(M1, M2))
 
 
 def with_symm(written: sp.Expr) -> sp.Expr:
@@ -76,22 +75,15 @@ SUMMED_ONCE = half*exp(-g/d - X)/(d + b)*sp.Sum(
         * over_v(v**(KAPPA + N1 - p - 1)*(1 - v)**(M1 - N1 + N2 + 2*p)*exp(X*v)), (p, 0, N1)), (M1, 0, sp.oo))
 
 
-def green_sum_on_axes(derived: Derived) -> sp.Expr:
-    """The derived source times the derived Green function. Each Kronecker delta removes one sum and one index."""
+def first_green_sum(derived: Derived) -> sp.Expr:
+    """The derived source times the derived Green function, summed over all sources."""
     source = function_of(derived.in_zeroth_order(derived.source(0, 1, 0)))(M1, M2)
-    whole, parts = derived.greens[0].finite_sum, []
-    for piece in sp.Add.make_args(source):
-        axis = 1 if piece.has(delta(M2, 0)) else 0
-        (pinned, _, top), kept = whole.limits[axis], whole.limits[1 - axis]
-        summand = (piece*whole.term).xreplace({(M1, M2)[axis]: sp.S.Zero, pinned: top})
-        summand = summand.replace(I, lambda *x: I(*x).rewrite(sp.Integral))
-        parts.append(sp.Sum(sp.Sum(summand, kept), ((M2, M1)[axis], 0, sp.oo)))
-    return sp.Add(*parts)
+    return everywhere(source*derived.greens[0].formula.rhs, M1, M2)
 
 
 @add("97", "P01int", Eq(P01(N1, N2), with_symm(SUMMED_ONCE)))
 def summed_once(eq: Any, derived: Derived) -> Any:
-    return solved_for(eq, P01(N1, N2)) - green_sum_on_axes(derived)
+    return Sides(solved_for(eq, P01(N1, N2)), first_green_sum(derived))
 
 
 Y = g*(d - b)/(d + b)**2
@@ -110,27 +102,27 @@ FINITE = half*exp(g*(b - d)/(d + b)**2 - g/d)/(g/d)*braces(N1, N2)
 
 @add("98", "P01res", Eq(P01(N1, N2), with_symm(FINITE)))
 def finite_form(eq: Any, derived: Derived) -> Any:
-    return same(reflected(eq, m), derived.first_order.formula("S0"))
+    return same(eq, derived.first_order.formula("S0"))
 
 
 @add("100", None, Eq(-P10(M1, M2), -half*exp(-g/d)/fact(M1)*(g/d)**M1*delta(M2, 0)))
 def source_on_axis(eq: Any, derived: Derived) -> Any:
-    return derived.in_zeroth_order(gap(eq))
+    return derived.in_zeroth_order(sides(eq))
 
 
 @add("101", "P11res", Eq(P11(N1, N2), b/(2*g)*exp(g*(b - d)/(d + b)**2 - 2*g/d)*everywhere(
      (M1 + 1)*(braces(M1 + 1, M2) + braces(M2, M1 + 1))*binom(M2, N2)
      * sp.Sum((g/d)**r/fact(r)*binom(M1, N1 - r)*I(N1 + N2 - r, M1 + M2 - N1 - N2 + 2*r + 1, g/d), (r, 0, N1)), M1,
-     M2)))
+     M2)), domain=N2 > 0)
 def off_axis(eq: Any, derived: Derived) -> Any:
-    return same(reflected(eq, m), derived.first_order.formula("S1", written_out=True))
+    return same(eq, derived.first_order.formula("S1", written_out=True))
 
 
 @add("102", None, Eq(everywhere(P01(N1, N2) + P11(N1, N2) + P21(N1, N2)), sp.S.Zero))
 def normalisation(eq: Any, derived: Derived) -> Any:
     """The derived condition on the weight of the null vector, which is the total of each bound state."""
-    free, bound = arbitrary("free"), arbitrary("bound")
     (condition,) = derived.series.orders[1].conditions
-    weights = meaning(gap(condition), {term("K", 0, 1): function_of(total(free), z1, z2)})
-    printed = on_finite(gap(eq), {P01: free, P11: bound, P21: lambda i, j: bound(j, i)})
-    return printed - 2*weights.xreplace({condition.lhs: total(bound, lambda i, j: 1)})
+    weights = meaning(gap(condition), {term("K", 0, 1): transformed(P01)})
+    mirror = derived.series.scheme.image({"S1": P11(N1, N2)}, "S2", (N1, N2))
+    printed = meaning(gap(eq), {P21: function_of(mirror)})
+    return Sides(printed, 2*weights.xreplace({condition.lhs: transformed(P11)(1, 1)}))

@@ -1,14 +1,16 @@
 """Sections 4.5 and 4.6: the two Green functions."""
 
+from itertools import product
 from typing import Any
 
 import mpmath
 import sympy as sp
 
 from .catalogue import Catalogue, Check
-from .derived import Derived, arbitrary, function_of, on_finite, same, total
-from .proof import gap, meaning, solved_for
-from .section4_series import generating, k0, k1, transform
+from .derived import Derived, function_of
+from .finite_support import FAR, arbitrary, on_finite, total
+from .section4_series import generating, k0, k1, transform, transformed
+from .statements import Confirmation, Instance, Sides, gap, meaning, same, sides, solved_for
 from .symbols import (
     K0,
     K1,
@@ -69,11 +71,13 @@ def green_sum(state: int, Q: Any, unknown: sp.Expr, source: Any) -> Check:
     """For a source of finite support, the operator must turn the printed sum into minus that source."""
 
     def check(eq: Any, derived: Derived) -> Any:
-        strength = {source: lambda i, j: sp.prime(1 + 3*i + j) if max(i, j) < 3 else 0}
+        distant = [(FAR, 1), (1, FAR)]
+        table = {point: sp.prime(place) for place, point in enumerate([*product(range(3), repeat=2), *distant], 1)}
+        strength = {source: lambda *point: table.get(point, 0)}
         solution = function_of(on_finite(solved_for(eq, unknown), strength))
         moved = function_of(meaning(derived.operator(state, unknown.func), {unknown.func: solution}))
         for numbers in derived.numbers:
-            for point in ((1, 2), (0, 1), (2, 1)):
+            for point in ((1, 2), (0, 1), (2, 1), *distant):
                 relation = Eq(moved(*point), -sp.S(strength[source](*point)))
                 yield numbers.compare(relation, (), [()], {Q: numbers.green(f"S{state}")})
 
@@ -94,7 +98,7 @@ def constants(derived: Derived, state: int) -> dict[sp.Symbol, sp.Expr]:
 def curves(state: int) -> Check:
     def check(eqs: Any, derived: Derived) -> Any:
         triples = zip(eqs, (z1, z2), derived.state(state).curves, strict=True)
-        return [solved_for(eq, z).xreplace(constants(derived, state)) - curve for eq, z, curve in triples]
+        return [Sides(solved_for(eq, z).xreplace(constants(derived, state)), curve) for eq, z, curve in triples]
 
     return check
 
@@ -136,13 +140,13 @@ def exact_form0(eq: Any, derived: Derived) -> Any:
 
 @add("73", None, [Eq(A, z1 - ZETA), Eq(B, z2 - ZETA)])
 def end_point(eqs: Any, derived: Derived) -> Any:
-    return [gap(eq).xreplace(constants(derived, 0)) for eq in eqs]
+    return [sides(eq).xreplace(constants(derived, 0)) for eq in eqs]
 
 
 @add("74", None, Eq(k0, 1/(d + b)*over_v(
      v**(KAPPA - 1)*exp(-g/(d + b)*(2*ZETA - z1 - z2)*(1 - v))*(ZETA*(1 - v) + v*z1)**M1*(ZETA*(1 - v) + v*z2)**M2)))
 def solution0(eq: Any, derived: Derived) -> Any:
-    return solved_for(eq, k0) - derived.greens[0].generating_function
+    return Sides(solved_for(eq, k0), derived.greens[0].generating_function)
 
 
 @add("75", "Q0", Eq(Q0(*ALL), exp(-X)/(d + b)*sp.Sum(
@@ -173,14 +177,16 @@ add("77", "Q1", Eq(applied(1, "Q_1")(*ALL), POINT), used_by="91")(point_source(1
 @add("78", "LPh", Eq(LP1, -h(N1, N2)), used_by="82")
 def general_source(eq: Any, derived: Derived) -> Any:
     law, source = arbitrary("P"), function_of(solved_for(eq, h(N1, N2)).xreplace({LP1: derived.operator(1, P1)}))
-    return total(lambda i, j: meaning(source(i, j), {P1: law})) + derived.state(1).operator(total(law))
+    return Instance(total(lambda i, j: meaning(source(i, j), {P1: law})), -derived.state(1).operator(total(law)))
 
 
 @add("79", "hcon", Eq(everywhere(h(N1, N2)), sp.S.Zero))
 def solvability(eq: Any, derived: Derived) -> Any:
-    source = arbitrary("h")
-    return on_finite(gap(eq), {h: source}) - meaning(gap(derived.state(1).solvability),
-        {H: function_of(total(source), z1, z2)})
+    """The derived condition on H, with H as equation 81 defines it."""
+    condition = gap(derived.state(1).solvability)
+    # The literal h has no total, and would make both sides vanish.
+    source = sp.Function("source")
+    return Sides(meaning(gap(eq), {h: source}), meaning(condition, {H: transformed(source)}))
 
 
 add("80", None, generating(k1, P1(N1, N2)), used_by="82")(transform(k1, P1(N1, N2), 1))
@@ -208,7 +214,7 @@ add("87", None, Eq(v, exp(-d*s)), used_by="88")(parameter(1))
 def exact_form1(eq: Any, derived: Derived) -> Any:
     """Here z1 and z2 are the moving point of the curve."""
     solved = derived.state(1)
-    return solved.along(gap(eq)).xreplace(constants(derived, 1)) - gap(solved.exact_form)
+    return Sides(solved.along(gap(eq)).xreplace(constants(derived, 1)), gap(solved.exact_form))
 
 
 @add("89", None, Eq(k1, K1(1, 1)*exp((z1 - 1)*g/d)
@@ -231,14 +237,15 @@ def general_solution(derived: Derived) -> sp.Expr:
      h(p, q)/d*binom(q, N2)*sp.Sum((g/d)**r/fact(r)*binom(p, N1 - r)*I(N1 + N2 - r, p + q - N1 - N2 + 2*r + 1, g/d),
      (r, 0, N1)), p, q)))
 def coefficients1(eq: Any, derived: Derived) -> Any:
-    return solved_for(eq, P1(N1, N2)) - general_solution(derived)
+    return Sides(solved_for(eq, P1(N1, N2)), general_solution(derived))
 
 
 add("91", None, Eq(P1(N1, N2), everywhere(Q1(*ALL)*h(M1, M2), M1, M2)))(green_sum(1, Q1, P1(N1, N2), h))
 
 
 @add("92", None, Eq(Q1(*ALL), exp(-g/d)/d*binom(M2, N2)*sp.Sum(
-     (g/d)**r/fact(r)*binom(M1, N1 - r)*I(N1 + N2 - r, M1 + M2 - N1 - N2 + 2*r + 1, g/d), (r, 0, N1))))
+     (g/d)**r/fact(r)*binom(M1, N1 - r)*I(N1 + N2 - r, M1 + M2 - N1 - N2 + 2*r + 1, g/d), (r, 0, N1))),
+     domain=N2 > 0)
 def green1(eq: Any, derived: Derived) -> Any:
     return same(eq, derived.greens[1].formula)
 
@@ -246,7 +253,7 @@ def green1(eq: Any, derived: Derived) -> Any:
 @add("93", "P1hN20", Eq(P1(N1, 0), K1(1, 1)*exp(-g/d)*(g/d)**N1/fact(N1) + exp(-g/d)*everywhere(
      h(p, q)/d*sp.Sum((g/d)**r/fact(r)*binom(p, N1 - r)*I(N1 - r, p + q - N1 + 2*r + 1, g/d), (r, 0, N1)), p, q)))
 def on_axis(eq: Any, derived: Derived) -> Any:
-    return solved_for(eq, P1(N1, 0)) - general_solution(derived).xreplace({N2: sp.S.Zero})
+    return Sides(solved_for(eq, P1(N1, 0)), general_solution(derived).xreplace({N2: sp.S.Zero}))
 
 
 S, FRONT = sp.Symbol("s", integer=True, positive=True), h(p, q)/d*(g/d)**N1/fact(N1)
@@ -257,8 +264,9 @@ MIDDLE = everywhere(FRONT*over_v(exp(-g/d*(1 - v))/v*(1 - v)**(p + q + N1)), p, 
      Eq(exp(-g/d)*everywhere(FRONT*I(0, p + q + N1 + 1, g/d), p, q), MIDDLE),
      Eq(MIDDLE, everywhere(FRONT*sp.Sum((-1)**S*exp(-g/d)*binom(p + q, S)*I(S, N1 + 1, g/d), (S, 1, p + q)), p, q))])
 def convergent_form(eqs: Any, derived: Derived) -> Any:
+    """The first three members are the derived singular term, and the last is its derived convergent form."""
     green = derived.greens[1]
     singular = summed_with_h(green.row_parts()[1])
-    yield eqs[0].lhs - singular
-    yield [middle - singular.replace(I, lambda *x: I(*x).rewrite(sp.Integral)) for middle in (eqs[0].rhs, eqs[1].lhs)]
-    yield eqs[1].rhs - summed_with_h(green.convergent_term())
+    yield [Sides(member, singular) for member in (*eqs[0].args, eqs[1].lhs)]
+    yield Sides(eqs[1].rhs, summed_with_h(green.convergent_term()))
+    yield Confirmation(*eqs[1].args)

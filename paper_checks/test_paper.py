@@ -5,8 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import sympy as sp
 
 from geneswitch.models import Model, Reaction, load
+from geneswitch.paper_checks import catalogue
 from geneswitch.paper_checks.alterations import alterations
 from geneswitch.paper_checks.catalogue import judge
 from geneswitch.paper_checks.claims import CLAIMS, check_claims
@@ -17,6 +19,9 @@ from geneswitch.paper_checks.verify import EQUATIONS
 
 ERRATA = {"16", "41", "82", "A.4", "A.6", "A.7", "B.4", "after 10", "after 97"}
 NUMERICAL = {"64", "76", "91", "95", "99", "after B.4"}
+FINITE_SUPPORT = {"after 7"}
+CHECKED = NUMERICAL | FINITE_SUPPORT
+EVERY_PLACE = 10**6
 every_equation = pytest.mark.parametrize("equation", EQUATIONS + INLINE, ids=lambda equation: equation.number)
 
 
@@ -27,17 +32,46 @@ def derived():
 
 @every_equation
 def test_equation(equation, derived):
-    expected = "definition" if equation.used_by else "checked" if equation.number in NUMERICAL else "proved"
+    expected = "definition" if equation.used_by else "checked" if equation.number in CHECKED else "proved"
     verdict = judge(equation, derived)
     assert verdict.status == ("erratum" if equation.number in ERRATA else expected), verdict.evidence
+    if verdict.status != "erratum":
+        assert verdict.residual < 1e-30
+        assert f"{verdict.residual:.1e}" in verdict.evidence
+
+
+def survivors(equation, derived, per_kind):
+    form = equation.printed if equation.corrected is None else equation.corrected
+    altered = list(alterations(form, per_kind))
+    has_limits = any(part.has(sp.Sum, sp.Integral, sp.Product) for part in (form if isinstance(form, list) else [form]))
+    assert {change.split(":")[0] for change, _ in altered} >= {"sign", "factor", *["limit"] * has_limits}
+    return [
+        change
+        for change, form in altered
+        if judge(replace(equation, printed=form, corrected=None), derived).status != "failed"
+    ]
 
 
 @every_equation
+def test_no_altered_form_of_a_sample_survives(equation, derived):
+    assert survivors(equation, derived, per_kind=1) == []
+
+
+@pytest.mark.slow
+@every_equation
 def test_no_altered_form_survives(equation, derived):
-    altered = list(alterations(equation.printed if equation.corrected is None else equation.corrected))
-    assert {change.split(":")[0] for change, _ in altered} >= {"sign", "factor"}
-    for change, form in altered:
-        assert judge(replace(equation, printed=form, corrected=None), derived).status == "failed", change
+    assert survivors(equation, derived, per_kind=EVERY_PLACE) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "equation",
+    [e for e in EQUATIONS + INLINE if not e.used_by and e.number not in CHECKED],
+    ids=lambda equation: equation.number,
+)
+def test_the_second_lock_alone_stops_altered_forms(equation, derived, monkeypatch):
+    monkeypatch.setattr(catalogue, "obstacle", lambda statement: None)
+    assert survivors(equation, derived, per_kind=2) == []
 
 
 def altered_model(old, new):
