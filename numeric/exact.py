@@ -186,4 +186,6 @@ def lasting_basins(model: Model, lattice: Lattice | None) -> list[Array]:
     if lattice is None:
         return basins
     counts = lattice.counts[lasting_points(lattice)]
+    if len(counts) == 1:
+        return [counts[0].astype(float)]
     return [basin for basin in basins if np.any(np.all(abs(counts - basin) <= 1 + np.sqrt(basin), axis=1))]

@@ -161,11 +161,11 @@ def advance(
     """Gillespie's direct method: wait an exponential time at the total rate, then fire in proportion to rate.
 
     `point` holds the state and the counts, and is copied to rows[k] at the time (k + 1) * interval.
-    Gives the outcome, the time, the rows filled, the events fired and the last transition looked at.
+    Gives the outcome, the time, the rows filled, the instructions run widely, and the transition with a bad rate.
     """
     code, bounds, results, plain, mantissas, exponents = program
     of_state, after, change_bounds, changes, stale_bounds, stale, burst_axis, burst_scale = network
-    size, rates, events = len(point) - 1, np.zeros(len(results)), 0
+    size, rates, events, widely = len(point) - 1, np.zeros(len(results)), 0, 0
     for i in range(size):
         plain[i] = point[i + 1]
     # The list of stale rates after the last transition's names all of a state's.
@@ -191,11 +191,12 @@ def advance(
             rate = plain[results[law]]
             if not (safe and rate >= 0):
                 rate = _wide_value(code, bounds[law], bounds[law + 1], results[law], plain, size, mantissas, exponents)
+                widely += np.int64(bounds[law + 1] - bounds[law]) + size
                 if not 0 <= rate < np.inf:
-                    return BAD_RATE, time, filled, events, np.int64(law)
+                    return BAD_RATE, time, filled, widely, np.int64(law)
             rates[law] = rate
         if events == most_events:
-            return PAUSED, time, filled, events, 0
+            return PAUSED, time, filled, widely, 0
         first, last, total = of_state[point[0]], of_state[point[0] + 1], 0.0
         whole_groups = last - (last - first) % 4
         # Four at a time, so that the additions need not wait for each other.
@@ -209,7 +210,7 @@ def advance(
                 rows[filled, i] = point[i]
             filled += 1
             if filled == len(rows):
-                return FINISHED if total > 0 else FROZEN, time, filled, events, 0
+                return FINISHED if total > 0 else FROZEN, time, filled, widely, 0
         draw, fired = random.random() * total, first
         while fired < whole_groups:
             group = (rates[fired] + rates[fired + 1]) + (rates[fired + 2] + rates[fired + 3])

@@ -13,6 +13,8 @@ from .precision import Array
 
 # In instructions of the kernel, of about a nanosecond each: a chunk, and what any event costs besides its laws.
 _CHUNK, _OVERHEAD = 2e7, 30
+# How much dearer an instruction is in the arithmetic that cannot overflow.
+_WIDE_COST = 25
 
 
 def _packed(lists: list[list[Any]], dtype: type) -> tuple[Array, Array]:
@@ -59,17 +61,17 @@ class Simulator:
         )
         lengths = 3 * (1 + np.diff(program.bounds).astype(float))
         renewal = np.mean([lengths[laws_read].sum() for laws_read in stale] or [0])
-        self.cost = float(_OVERHEAD + max(map(len, members)) + renewal)
+        self.cost = self._plain_cost = float(_OVERHEAD + max(map(len, members)) + renewal)
 
     def _advance(
         self, point: Array, time: float, interval: float, rows: Array, filled: int, events: int
     ) -> tuple[int, float, int, int]:
-        outcome, time, filled, events, last = kernels.advance(
+        outcome, time, filled, widely, last = kernels.advance(
             self._program, self._network, self.random, point, time, interval, rows, filled, events
         )
         if outcome == kernels.BAD_RATE:
             raise bad_rate(self.model, self.transitions[last], point[1:])
-        return outcome, time, filled, events
+        return outcome, time, filled, widely
 
     def run(self, start: Array, duration: float, samples: int) -> tuple[Array, bool]:
         """The points at even times up to the duration, and whether the run ended where nothing can happen."""
@@ -80,6 +82,8 @@ class Simulator:
         return rows, outcome == kernels.FROZEN
 
     def time_for(self, start: Array, events: int) -> float:
-        """How long a run takes to fire so many reactions; infinite if it freezes first."""
+        """How long a run takes to fire so many reactions; infinite if it freezes first. It also measures `cost`."""
         point, rows = np.array(start, dtype=np.int64), np.empty((1, len(start)), dtype=np.int64)
-        return self._advance(point, 0.0, np.finfo(float).max, rows, 0, events)[1]
+        _, time, _, widely = self._advance(point, 0.0, float(np.finfo(float).max), rows, 0, events)
+        self.cost = max(self.cost, self._plain_cost + _WIDE_COST * widely / events)
+        return time

@@ -29,6 +29,8 @@ _MOST_KEPT = 120_000
 _EVENTS, _PILOT_EVENTS = 4e7, 5000
 # An event of a small model costs less than this. A larger model gets fewer, so that it takes less time.
 _SMALL_COST = 100
+# A network of more transitions takes seconds to read and to search, so its runs get less time.
+_LARGE_NETWORK, _LARGE_SHARE = 100, 0.25
 _TRUSTED_SAMPLES = 400
 # The first sixth of a run is dropped, while it forgets its start.
 _BURN_IN = 6
@@ -53,7 +55,8 @@ def _starts(model: Model, lattice: Lattice | None) -> list[Array]:
 
 
 def _affordable_events(simulator: Simulator) -> float:
-    return _EVENTS if simulator.cost <= _SMALL_COST else _EVENTS * _SMALL_COST / 4 / simulator.cost
+    share = _LARGE_SHARE if len(simulator.transitions) > _LARGE_NETWORK else 1
+    return share * _EVENTS * min(1, _SMALL_COST / simulator.cost)
 
 
 def _distinct(rows: Array) -> tuple[Array, Array]:
@@ -176,7 +179,7 @@ def simulate_to(model: Model, time: float, seed: int = 0) -> Distribution:
             f"and the limit is {MOST_EVENTS:.0e}"
         )
     runs = RUNS_TO_A_TIME
-    if simulator.cost > _SMALL_COST:
+    if len(simulator.transitions) > _LARGE_NETWORK:
         affordable = _affordable_events(simulator) / (1 + events)
         runs = _RUNS * int(np.clip(affordable, _FEWEST_RUNS_TO_A_TIME, RUNS_TO_A_TIME) / _RUNS)
     start, ends, frozen = np.array([model.states.index(model.initial_state), *model.initial_counts]), [], 0

@@ -222,12 +222,14 @@ def test_a_short_simulation_warns_and_repeats_with_its_seed():
 
 
 def test_simulation_starts_only_where_the_model_can_go():
-    assert stationary(from_text("2 A => A; A*(A - 1)\nA = 0"), "ssa", duration=100).mean["A"] == 0
+    with pytest.warns(GeneswitchWarning, match="froze"):
+        assert stationary(from_text("2 A => A; A*(A - 1)\nA = 0"), "ssa", duration=100).mean["A"] == 0
 
 
 def test_simulation_does_not_take_a_long_wait_for_the_stationary_state():
     doomed = from_text("X => 2 X; 3*X\nX => ; X + X*(X - 1)/30\nX = 60")
-    assert stationary(doomed, "ssa", duration=1000).mean["X"] == stationary(doomed).mean["X"] == 0
+    with pytest.warns(GeneswitchWarning, match="froze"):
+        assert stationary(doomed, "ssa", duration=1000).mean["X"] == stationary(doomed).mean["X"] == 0
 
 
 def test_simulation_that_is_still_drifting_warns():
