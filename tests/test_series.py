@@ -3,7 +3,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from support import on_box, random_switch, unequal
+from support import on_box, plain_stationary, random_switch, unequal
 
 from geneswitch.models import AccuracyError, GeneswitchWarning, InputError, from_text, load
 from geneswitch.numeric import closed_form, series, stationary
@@ -64,15 +64,23 @@ DEEP = from_text(
 )
 
 
+def distance(result, truth):
+    return abs(on_box(result, truth.shape[1]) - truth).sum()
+
+
 @pytest.mark.parametrize(
-    ("model", "parameter"),
-    [(random_switch(seed), "u") for seed in range(6)]
-    + [(DEEP, "u"), (unequal().with_rates(u="2e-4"), "u"), (load("general").with_rates(u="0.002"), "u")]
-    + [(SWITCH.with_rates(b="1e-5"), "b"), (SWITCH.with_rates(g="1e-5"), "g"), (load("bursty"), "u")],
+    ("model", "parameter", "size"),
+    [(random_switch(seed), "u", 22) for seed in range(6)]
+    + [(DEEP, "u", 30), (unequal().with_rates(u="2e-4"), "u", 44), (load("general").with_rates(u="0.002"), "u", 44)]
+    + [(SWITCH.with_rates(b="1e-5"), "b", 44), (SWITCH.with_rates(g="1e-5"), "g", 10), (load("bursty"), "u", 260)],
 )
-def test_the_partial_sum_converges_to_the_exact_solve(model, parameter):
+def test_the_partial_sum_converges_to_a_plain_solve(model, parameter, size):
+    truth = plain_stationary(model, size)
     summed = stationary(model, "series", order=16, parameter=parameter)
-    assert abs(on_box(summed, 30) - on_box(stationary(model), 30)).sum() <= summed.error < 1e-9
+    assert distance(summed, truth) < 1e-9 and summed.error < 1e-9
+    # At first order the truncation is far above the plain solver's rounding, so the stated error can be judged.
+    rough = stationary(model, "series", order=1, parameter=parameter)
+    assert distance(rough, truth) <= rough.error < 1.1 * distance(rough, truth)
 
 
 def test_partial_sums_have_the_reference_errors():
@@ -84,8 +92,10 @@ def test_outside_the_radius_the_sum_warns_and_resummation_works():
     model = SWITCH.with_rates(u="0.05")
     with pytest.warns(GeneswitchWarning, match="resummed"):
         assert stationary(model, "series", order=10).error > 10
-    resummed = stationary(model, "resummed", order=20)
-    assert abs(on_box(resummed, 60) - on_box(stationary(model), 60)).sum() <= resummed.error < 1e-9
+    truth = plain_stationary(model, 48)
+    rough, fine = (stationary(model, "resummed", order=order) for order in (6, 20))
+    assert distance(fine, truth) < 1e-9 and fine.error < 1e-9
+    assert distance(rough, truth) <= rough.error < 1.1 * distance(rough, truth)
 
 
 def test_radii_that_are_known():
