@@ -23,7 +23,7 @@ _LN2 = math.log(2)
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder for the cache is writable.
@@ -191,9 +191,10 @@ def advance(
             rate = plain[results[law]]
             if not (safe and rate >= 0):
                 rate = _wide_value(code, bounds[law], bounds[law + 1], results[law], plain, size, mantissas, exponents)
-                widely += np.int64(bounds[law + 1] - bounds[law]) + size
+                widely += int(bounds[law + 1] - bounds[law]) + size
                 if not 0 <= rate < np.inf:
-                    return BAD_RATE, time, filled, widely, np.int64(law)
+                    culprit: Any = np.int64(law)
+                    return BAD_RATE, time, filled, widely, culprit
             rates[law] = rate
         if events == most_events:
             return PAUSED, time, filled, widely, 0

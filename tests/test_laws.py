@@ -67,8 +67,16 @@ def test_a_negative_rate_is_refused_by_both_methods(method):
         distribution_at(from_text("=> 3 X; 10 - X\nX => ; X/100"), 5, method)
 
 
-def test_a_deeply_nested_law_is_simulated():
-    model = from_text(f"=> X; 5/({'1 + X/10*(' * 20}X{')' * 20})\nX => ; X")
+def test_a_deeply_nested_law_is_evaluated():
+    k, law = sp.Symbol("k"), X
+    for _ in range(30):
+        law = 1 + k * X * law
+    laws = Laws([X], [sp.Pow(law, -1, evaluate=False)], {k: sp.Rational(1, 10)})
+    assert laws(np.array([[5.0]]))[0] == pytest.approx(1 / (2 + 3 * 0.5**30), rel=1e-13)
+
+
+def test_a_nested_law_is_simulated():
+    model = from_text(f"=> X; 5/({'1 + X/10*(' * 6}X{')' * 6})\nX => ; X")
     result = stationary(model, "ssa", duration=2e4)
     assert abs(result.mean["X"] - stationary(model).mean["X"]) < 5 * result.summary.errors["mean", "X"]
 
