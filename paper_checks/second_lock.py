@@ -91,6 +91,6 @@ def literal_residual(left: sp.Expr, right: sp.Expr, domain: Any = sp.true) -> fl
             except (ArithmeticError, TypeError, ValueError) as error:
                 raise AccuracyError(f"a side has no literal value: {error}") from error
             scale = max(_SMALLEST_SCALE, *(abs(float(term)) for term in first + second))
-            residual = float((sum(first) - sum(second)).abs_upper()) / scale
+            residual = float(arb(sum(first) - sum(second)).abs_upper()) / scale
             residuals.append(residual if math.isfinite(residual) else math.inf)
     return max(residuals)
