@@ -23,13 +23,14 @@ _UNKNOWN = (AppliedUndef, I, sp.KroneckerDelta, sp.binomial, sp.factorial)
 
 @dataclass(frozen=True)
 class Obstacle:
-    """What is left of a difference, by its size at the sample point; `in_sum` if that is the size of one term."""
+    """What is left of a difference, by its size at the sample point; under a sum, that size is relative."""
 
     size: float
     in_sum: bool = False
 
     def __str__(self) -> str:
-        return f"{'the summands differ by' if self.in_sum else 'the difference is'} {self.size:.3g} at the sample point"
+        what = "the relative difference of the summands" if self.in_sum else "the difference"
+        return f"{what} is {self.size:.3g} at the sample point"
 
 
 def _hidden(value: sp.Expr, nodes: set[sp.Expr]) -> sp.Expr:
@@ -70,7 +71,7 @@ def _arbitrary(symbol: sp.Symbol) -> sp.Expr:
     return sp.Integer(1 + code % 11) if symbol.is_integer else sp.Rational(500 + code % 1000, 997)
 
 
-def _remainder(body: sp.Expr) -> float | None:
+def _remainder(body: sp.Expr, relative: bool) -> float | None:
     """None if algebra reduces the body to zero; otherwise its size at the sample point."""
     value = _algebraic(body)
     point = {x: _arbitrary(x) for x in value.free_symbols} | {x: sp.Rational(y) for x, y in SAMPLE.items()}
@@ -78,8 +79,9 @@ def _remainder(body: sp.Expr) -> float | None:
     terms = [term.xreplace(point).evalf(_SAMPLE_DIGITS) for term in sp.Add.make_args(value)]
     if not all(term.is_finite for term in terms):
         return float("inf")
-    size = abs(sum(terms))
-    if size > _CANCELLED * sum(map(abs, terms)) and size > _TINY:
+    absolute, scale = abs(sum(terms)), sum(map(abs, terms))
+    size = absolute / scale if relative and scale != 0 else absolute
+    if absolute > _CANCELLED * scale and absolute > _TINY:
         return float(size)
     if value.has(sp.Float):
         # Rounding could make unequal numbers cancel.
@@ -107,7 +109,7 @@ def obstacle(statement: Sides) -> Obstacle | None:
     for in_sum, forms in summands(_difference(statement)):
         sizes = []
         for form in forms:
-            if (size := _remainder(form)) is None:
+            if (size := _remainder(form, relative=in_sum)) is None:
                 break
             sizes.append(size)
         else:
