@@ -3,13 +3,18 @@
 import re
 import threading
 from collections import Counter
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
 
 import antimony
 
-from .errors import InputError
-from .formula import plain_text
-from .model import Model
-from .sbml_reader import parse_document, read_document
+from .errors import MAX_FORMULA_PARTS, InputError, place
+from .formula import plain_text, require_modest
+from .model import Model, require_size
+from .reading import Reading
+from .sbml_document import parse_document
+from .sbml_reactions import BURST_LAW
+from .sbml_reader import read_document
 
 # Antimony keeps its modules in one process-wide registry.
 _REGISTRY = threading.Lock()
@@ -18,6 +23,10 @@ _COMMENT_OR_STRING = re.compile(r'"[^"\n]*"|```.*?```|/\*.*?\*/|(?://|#)[^\n]*',
 _RESERVED = re.compile(r"'(\w+)' is a reserved word")
 # A declaration has a name after it on the same line.
 _KEYWORD_AS_NAME = re.compile(r"\b(gene|operator|DNA|formula|unit|var|const)\b(?![ \t]+[\w$])")
+_LABEL = re.compile(r'(?:^|;)[ \t]*(\w+)[ \t]+is[ \t]+"([^"\n]*)"', re.MULTILINE)
+BURST_DEFINITION = f"function {BURST_LAW}(mean) mean end"
+# Antimony takes a time that grows faster than this count.
+_MAX_STATEMENTS = 20_000
 _SPECIES_FORMULAS_REACTIONS = 1, 2, 6
 _LITERALS = {"time", "inf", "infinity", "nan", "notanumber", "true", "false"}
 
@@ -63,6 +72,40 @@ def _refuse_repeated_labels(text: str) -> None:
             raise InputError(f"two reactions are named {label}")
 
 
+def _refuse_excess(text: str) -> None:
+    """Refuse from the text alone what Antimony would take minutes over, or crash on."""
+    require_size(len(re.findall(r"[-=]>", text)))
+    statements = [(n, part) for n, line in enumerate(text.split("\n"), 1) for part in line.split(";") if part.strip()]
+    if len(statements) > _MAX_STATEMENTS:
+        raise InputError(f"the file has {len(statements)} statements, and the limit is {_MAX_STATEMENTS}")
+    for number, statement in statements:
+        with place(f"line {number}"):
+            require_modest(statement)
+    assigned = re.findall(r"\b(\w+)[ \t]*:?=(?![=>])([^;\n]*)", text)
+    functions = re.findall(r"\bfunction\s+(\w+)\s*\([^)]*\)(.*?)\bend\b", text, re.DOTALL)
+    uses = {name: re.findall(r"[A-Za-z_]\w*", body) for name, body in assigned + functions}
+    # Antimony follows every path through the definitions, and their number can double at each step.
+    lengths: dict[str, int] = {}
+    with suppress(CycleError):
+        for name in TopologicalSorter({key: set(used) - {key} for key, used in uses.items()}).static_order():
+            lengths[name] = 1 + sum(lengths.get(other, 1) for other in uses.get(name, ()))
+            if lengths[name] > MAX_FORMULA_PARTS:
+                raise InputError(f"written out, {name} has more than {MAX_FORMULA_PARTS} parts, which is the limit")
+
+
+def spelling(names: list[str]) -> dict[str, str]:
+    """For each of these names that Antimony keeps for itself, a spelling that is read back as that name."""
+
+    def accepted(words: list[str]) -> bool:
+        antimony.clearPreviousLoads()
+        if antimony.loadAntimonyString("".join(f"{word} = 3\n" for word in words)) < 0:
+            return False
+        return set(words) <= set(antimony.getSymbolNamesOfType(antimony.getMainModuleName(), 0))
+
+    with _REGISTRY:
+        return {} if accepted(names) else {name: name + _SUFFIX for name in names if not accepted([name])}
+
+
 def _to_sbml(text: str) -> str:
     with _REGISTRY:
         while True:
@@ -77,7 +120,9 @@ def _to_sbml(text: str) -> str:
             text = renamed
 
 
-def read_antimony(text: str, name: str) -> Model:
+def read_antimony(text: str, name: str, reading: Reading) -> Model:
+    remarks_apart = _COMMENT_OR_STRING.sub(lambda match: match[0] if match[0][0] == '"' else " ", text)
+    labels = {word.replace(_SUFFIX, ""): label for word, label in _LABEL.findall(remarks_apart)}
     text = _without_comments(plain_text(text))
     for number, line in enumerate(text.split("\n"), 1):
         if odd := re.search(r"[^\t -~]", line):
@@ -85,8 +130,11 @@ def read_antimony(text: str, name: str) -> Model:
         if re.search(r'\bimport\s*"', line):
             raise InputError(f"line {number}: import is not supported; put the model in one file")
     _refuse_repeated_labels(text)
-    document = parse_document(_to_sbml(text + "\n"))
-    sbml = document.getModel()
+    _refuse_excess(text)
+    if re.search(rf"\b{BURST_LAW}\s*\(", text) and not re.search(rf"\bfunction\s+{BURST_LAW}\b", text):
+        text = f"{BURST_DEFINITION} {text}"
+    parsed = parse_document(_to_sbml(text + "\n"))
+    sbml = parsed[0].getModel()
     # Antimony reads 1e999, and a product written without its *, as a number with an undefined unit.
     for unit in sbml.getListOfUnitDefinitions():
         word = unit.getId()
@@ -98,4 +146,4 @@ def read_antimony(text: str, name: str) -> Model:
                     f"line {line_number}: {found[0]!r} is not a finite number; "
                     f"write * for a product, or define the unit {word}"
                 )
-    return read_document(document, name, lambda word: word.replace(_SUFFIX, ""))
+    return read_document(parsed, name, reading, lambda word: word.replace(_SUFFIX, ""), labels)

@@ -1,6 +1,7 @@
 """What can go wrong, and the sizes beyond which work is refused."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral
 
@@ -11,6 +12,14 @@ class GeneswitchError(Exception):
 
 class InputError(GeneswitchError, ValueError):
     """A model, file or argument is wrong."""
+
+
+class BelowZero(InputError):
+    """A reaction can fire without its reactants."""
+
+
+class AbsentSwitch(InputError):
+    """No species of the switch has been given a molecule."""
 
 
 class OutOfReach(GeneswitchError):
@@ -26,7 +35,13 @@ class GeneswitchWarning(UserWarning):
 
 
 MAX_FILE_BYTES = 10_000_000
+MAX_REACTIONS = 1200
+MAX_SPECIES = 400
 MAX_SWITCH_STATES = 256
+MAX_FORMULA_DEPTH = 100
+MAX_OPERATIONS = 1000
+MAX_FORMULA_PARTS = 10_000
+MAX_DEGREE = 1000
 MAX_COUNT = 10**9
 MAX_EXPONENT = 100
 MAX_DIGITS = 1000
@@ -35,6 +50,16 @@ MAX_SERIES_ORDER = 500
 MAX_MOMENT_ORDER = 20
 MAX_MOMENTS = 20_000
 MAX_GRID_POINTS = 100_000
+
+
+@contextmanager
+def place(where: str) -> Iterator[None]:
+    """Say where in the input an error of the block lies."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{where}: {error}",)
+        raise
 
 
 def require_within(what: str, value: object, low: int, high: int) -> None:

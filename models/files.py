@@ -4,13 +4,14 @@ import codecs
 import os
 import re
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .builtin import BUILT_IN
 from .errors import MAX_FILE_BYTES, InputError, unknown
 from .model import Model
+from .reading import Reading
 from .writers import to_antimony, to_sbml
 
 PathLike = str | os.PathLike[str]
@@ -20,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_unfinished: set[Path] = set()
 
 
 def decode(data: bytes) -> str:
@@ -36,12 +38,24 @@ def decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
-def from_text(text: str, name: str = "model") -> Model:
-    """A model from Antimony or SBML text.
+def from_text(
+    text: str,
+    name: str = "model",
+    *,
+    hold: str | Iterable[str] = (),
+    laws: str = "as-written",
+    size: object = None,
+    values: Mapping[str, object] | None = None,
+) -> Model:
+    """A model from Antimony or SBML text. The options are those of `load`.
 
     >>> from_text("-> X; g\\n X -> ; d*X\\n g = 2; d = 1").species
     ('X',)
     """
+    return _read(text, name, Reading.of(hold, laws, size, values))
+
+
+def _read(text: str, name: str, reading: Reading) -> Model:
     if len(text) > MAX_FILE_BYTES:
         raise InputError(f"the model is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
     text = re.sub("\r\r\n|\r\n|[\r\x85\u2028\u2029]", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
@@ -50,31 +64,54 @@ def from_text(text: str, name: str = "model") -> Model:
     if not text.lstrip().startswith("<"):
         from .antimony_reader import read_antimony
 
-        return read_antimony(text, name)
-    from .sbml_reader import parse_document, read_document
+        return read_antimony(text, name, reading)
+    from .sbml_document import parse_document
+    from .sbml_reader import read_document
 
     if "<!ENTITY" in text:
         raise InputError("XML entity definitions are not supported")
     # The text is decoded already, so the encoding that it declares no longer holds.
     body = re.sub(r"^\s*<\?xml[^>]*\?>", "", text)
-    return read_document(parse_document('<?xml version="1.0" encoding="UTF-8"?>' + body), name)
+    return read_document(parse_document('<?xml version="1.0" encoding="UTF-8"?>' + body), name, reading)
 
 
-def load(source: PathLike = "exclusive") -> Model:
+def _built_in(name: str, reading: Reading) -> Model:
+    model = BUILT_IN[name]()
+    if reading == Reading(values={key: x for key, x in reading.values.items() if key in model.rates}):
+        return model.with_rates(**reading.values)
+    read = _read(to_sbml(model), name, reading)
+    return Model(read.reactions, read.rates, read.initial, name, read.observables, idle=read.idle)
+
+
+def load(
+    source: PathLike = "exclusive",
+    *,
+    hold: str | Iterable[str] = (),
+    laws: str = "as-written",
+    size: object = None,
+    values: Mapping[str, object] | None = None,
+) -> Model:
     """A built-in model by name, or the model in an Antimony or SBML file.
+
+    `hold` names species to keep constant. `laws` is "as-written", "guarded" (a reaction that lacks its reactants
+    stops) or "combinatorial" (A^2 counts pairs, A (A - 1)). `size` is the number of molecules in one unit of amount.
+    `values` changes rates and starts, as writing them in the file would.
 
     >>> load("exclusive").states
     ('S0', 'S1', 'S2')
+    >>> load("telegraph", values={"X": 7}).initial_counts
+    (7,)
     """
+    reading = Reading.of(hold, laws, size, values)
     if isinstance(source, str) and source in BUILT_IN:
-        return BUILT_IN[source]()
+        return _built_in(source, reading)
     path = Path(source)
     try:
         with path.open("rb") as stream:
             data = stream.read(MAX_FILE_BYTES + 1)
         if len(data) > MAX_FILE_BYTES:
             raise InputError(f"the file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
-        return from_text(decode(data), path.stem)
+        return _read(decode(data), path.stem, reading)
     except OSError as error:
         if isinstance(error, FileNotFoundError) and path.name == path.stem == str(source):
             raise unknown("model or file", str(source), BUILT_IN) from None
@@ -98,14 +135,26 @@ def whole_file(path: PathLike) -> Iterator[Path]:
     """Give a scratch path, which replaces `path` only if the block succeeds."""
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix.lower()}")
+    _unfinished.add(scratch)
     try:
         yield scratch
         os.replace(scratch, target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     finally:
-        if scratch.exists():
-            scratch.unlink()
+        _discard(scratch)
+
+
+def _discard(scratch: Path) -> None:
+    with suppress(OSError):
+        scratch.unlink()
+    _unfinished.discard(scratch)
+
+
+def discard_unfinished() -> None:
+    """Remove the files that are being written, for a process that must end without unwinding."""
+    for scratch in list(_unfinished):
+        _discard(scratch)
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -1,16 +1,16 @@
 """Formulas in and out. libSBML parses the text, so none of it is evaluated as Python."""
 
-import operator
 import re
-from collections.abc import Callable
-from functools import reduce
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from .errors import MAX_EXPONENT, InputError
+from .errors import MAX_FORMULA_DEPTH, MAX_FORMULA_PARTS, MAX_OPERATIONS, InputError
 from .names import exact
+from .operations import OPERATIONS, UNDEFINED, Operation, checked, number
 
 Lookup = Callable[[str], sp.Expr]
 
@@ -20,7 +20,8 @@ _PASTED = {
     "“": '"', "”": '"', "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": "",
 }  # fmt: skip
 _MAX_LENGTH = 20_000
-_MAX_DEPTH = 100
+_TOO_DEEP = f"a formula is nested more than {MAX_FORMULA_DEPTH} deep"
+_TOO_LONG = f"written out, a formula has more than {MAX_FORMULA_PARTS} parts, which is the limit"
 
 
 def _in_short_pieces(match: re.Match[str]) -> str:
@@ -36,84 +37,47 @@ def plain_text(text: str) -> str:
     """Replace the arrows, dashes and spaces that come with pasted text, and what libSBML would misread."""
     text = text.translate({ord(pasted): plain for pasted, plain in _PASTED.items()})
     text = re.sub(r"(?<![\w.])(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d{1,3}))?(?![\w.])", _in_short_pieces, text)
+    # libSBML ignores the brackets of (X < 3) == 1, and reads a chain of comparisons.
+    text = re.sub(r"\)(?=[ \t]*(?:[<>]|[=!]=))", ")*1", text)
     # libSBML takes "(1/3)" for one number, and then misses the brackets of a call such as exp(1/3).
     return re.sub(r"(?<=\w)( *)(\( *-? *\d+ */ *\d+ *\))", r"\1(\2)", text)
 
 
-def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    huge_base = base.is_Rational and max(abs(base.p), base.q).bit_length() > 4000
-    if huge_base or (exponent.is_number and abs(exponent) > MAX_EXPONENT):
-        raise InputError(f"a power is too large: the limit on exponents is {MAX_EXPONENT}")
-    return base**exponent
+def require_modest(text: str) -> None:
+    """Refuse a formula that would overflow the stack of a parser written in C."""
+    depth = 0
+    for bracket in re.findall(r"[()]", text):
+        depth += 1 if bracket == "(" else -1
+        if depth > MAX_FORMULA_DEPTH:
+            raise InputError(_TOO_DEEP)
+    if len(re.findall(r"[-+*/^%!<>]|&&|\|\||==", text)) > MAX_OPERATIONS:
+        raise InputError(f"a formula has more than {MAX_OPERATIONS} operations, which is the limit")
 
 
-def _factorial(argument: sp.Expr) -> sp.Expr:
-    if argument.is_number and abs(argument) > 1000:
-        raise InputError("a factorial is too large: the limit on its argument is 1000")
-    return sp.factorial(argument)
+def children(node: Any) -> list[Any]:
+    return [node.getChild(i) for i in range(node.getNumChildren())]
 
 
-def _piecewise(*parts: sp.Expr) -> sp.Expr:
-    otherwise = [(parts[-1], True)] if len(parts) % 2 else []
-    return sp.Piecewise(*zip(parts[::2], parts[1::2], strict=False), *otherwise)
-
-
-def _chained(relation: Callable[..., sp.Expr]) -> Callable[..., sp.Expr]:
-    return lambda *sides: sp.And(*map(relation, sides, sides[1:]))
-
-
-def _number(value: sp.Expr) -> sp.Expr:
-    """A comparison inside arithmetic counts as 1 or 0."""
-    return value if isinstance(value, sp.Expr) else sp.Piecewise((1, value), (0, True))
-
-
-def _arithmetic(operation: Callable[..., sp.Expr]) -> Callable[..., sp.Expr]:
-    return lambda *operands: operation(*map(_number, operands))
-
-
-_OPERATIONS: dict[str, Callable[..., sp.Expr]] = {
-    "PLUS": _arithmetic(sp.Add),
-    "MINUS": _arithmetic(lambda *terms: -terms[0] if len(terms) == 1 else reduce(operator.sub, terms)),
-    "TIMES": _arithmetic(sp.Mul),
-    "DIVIDE": _arithmetic(operator.truediv),
-    "POWER": _power,
-    "FUNCTION_POWER": _power,
-    "FUNCTION_ROOT": lambda *parts: _power(parts[-1], 1 / parts[0] if len(parts) == 2 else sp.S.Half),
-    "FUNCTION_EXP": sp.exp,
-    "FUNCTION_LN": sp.log,
-    "FUNCTION_LOG": lambda *parts: sp.log(parts[-1], parts[0] if len(parts) == 2 else 10),
-    "FUNCTION_ABS": sp.Abs,
-    "FUNCTION_FLOOR": sp.floor,
-    "FUNCTION_CEILING": sp.ceiling,
-    "FUNCTION_FACTORIAL": _factorial,
-    "FUNCTION_MIN": sp.Min,
-    "FUNCTION_MAX": sp.Max,
-    "FUNCTION_SIN": sp.sin,
-    "FUNCTION_COS": sp.cos,
-    "FUNCTION_TANH": sp.tanh,
-    "FUNCTION_PIECEWISE": _piecewise,
-    "RELATIONAL_EQ": _chained(sp.Eq),
-    "RELATIONAL_NEQ": sp.Ne,
-    "RELATIONAL_GEQ": _chained(sp.Ge),
-    "RELATIONAL_GT": _chained(sp.Gt),
-    "RELATIONAL_LEQ": _chained(sp.Le),
-    "RELATIONAL_LT": _chained(sp.Lt),
-    "LOGICAL_AND": sp.And,
-    "LOGICAL_OR": sp.Or,
-    "LOGICAL_NOT": sp.Not,
-    "CONSTANT_E": lambda: sp.E,
-    "CONSTANT_PI": lambda: sp.pi,
-    "CONSTANT_TRUE": lambda: sp.true,
-    "CONSTANT_FALSE": lambda: sp.false,
-}
-
-
-def from_tree(node: Any, lookup: Lookup, depth: int = 0) -> sp.Expr:
-    """A libSBML syntax tree as a SymPy expression."""
+def signed_terms(node: Any) -> Iterator[tuple[int, Any]]:
+    """The terms of a sum with their signs. Parsers nest a flat sum in pairs, so this does not recurse."""
     import libsbml
 
-    if depth > _MAX_DEPTH:
-        raise InputError(f"a formula is nested more than {_MAX_DEPTH} deep")
+    waiting = [(1, node)]
+    while waiting:
+        sign, node = waiting.pop()
+        if node.getType() == libsbml.AST_PLUS:
+            waiting += [(sign, child) for child in reversed(children(node))]
+        elif node.getType() == libsbml.AST_MINUS and node.getNumChildren() in (1, 2):
+            *first, last = children(node)
+            waiting += [(-sign, last), *((sign, child) for child in first)]
+        else:
+            yield sign, node
+
+
+def _leaf(node: Any) -> sp.Expr | None:
+    """The value of a node that is a number. What depends on time is refused here."""
+    import libsbml
+
     kind = node.getType()
     if kind == libsbml.AST_INTEGER:
         return sp.Integer(node.getInteger())
@@ -121,32 +85,96 @@ def from_tree(node: Any, lookup: Lookup, depth: int = 0) -> sp.Expr:
         return exact(f"{node.getNumerator()}/{node.getDenominator()}", "a number")
     if kind == libsbml.AST_REAL_E:
         return exact(node.getMantissa(), "a number") * exact(f"1e{node.getExponent()}", "a number")
-    if kind == libsbml.AST_REAL:
+    if kind in (libsbml.AST_REAL, libsbml.AST_NAME_AVOGADRO):
         return exact(node.getReal(), "a number")
-    if kind == libsbml.AST_NAME:
-        return lookup(node.getName())
-    if kind == libsbml.AST_NAME_AVOGADRO:
-        return exact(node.getReal())
-    if kind == libsbml.AST_NAME_TIME:
+    if kind in (libsbml.AST_NAME_TIME, libsbml.AST_FUNCTION_RATE_OF):
         raise InputError("rates that depend on time are not supported")
     if kind == libsbml.AST_FUNCTION_DELAY:
         raise InputError("delays are not supported")
-    for name, operation in _OPERATIONS.items():
-        if kind == getattr(libsbml, f"AST_{name}"):
-            parts = [from_tree(node.getChild(i), lookup, depth + 1) for i in range(node.getNumChildren())]
-            try:
-                return operation(*parts)
-            except (TypeError, IndexError):
-                raise InputError(f"{libsbml.formulaToL3String(node)!r} has the wrong arguments") from None
-    raise InputError(f"the function {node.getName()!r} is unknown or not supported")
+    return None
+
+
+@cache
+def _operations() -> dict[int, Operation]:
+    import libsbml
+
+    return {getattr(libsbml, f"AST_{name}"): operation for name, operation in OPERATIONS.items()}
+
+
+def _require_short(expression: sp.Basic) -> None:
+    """Definitions that use each other twice over double in length at every step."""
+    for count, _ in enumerate(sp.preorder_traversal(expression)):
+        if count > MAX_FORMULA_PARTS:
+            raise InputError(_TOO_LONG)
+
+
+class _Translator:
+    """Turns one syntax tree into SymPy, and counts the work so that nested calls cannot run away."""
+
+    def __init__(self, functions: Mapping[str, Any]) -> None:
+        self.functions, self.visited = functions, 0
+        self.calling: list[str] = []
+
+    def value(self, node: Any, lookup: Lookup, depth: int) -> sp.Basic:
+        import libsbml
+
+        self.visited += 1
+        if depth > MAX_FORMULA_DEPTH or self.visited > MAX_FORMULA_PARTS:
+            raise InputError(_TOO_DEEP if depth > MAX_FORMULA_DEPTH else _TOO_LONG)
+        if (leaf := _leaf(node)) is not None:
+            return leaf
+        kind = node.getType()
+        if kind == libsbml.AST_NAME:
+            return lookup(node.getName())
+        if kind == libsbml.AST_PLUS or (kind == libsbml.AST_MINUS and node.getNumChildren() == 2):
+            terms = [(sign, number(self.value(term, lookup, depth + 1))) for sign, term in signed_terms(node)]
+            return sp.Add(*(sign * term for sign, term in terms))
+        parts = [self.value(child, lookup, depth + (kind != libsbml.AST_TIMES)) for child in children(node)]
+        if kind == libsbml.AST_FUNCTION and node.getName() in self.functions:
+            return self.call(node.getName(), parts, depth)
+        if kind not in _operations():
+            raise InputError(f"the function {node.getName()!r} is unknown or not supported")
+        try:
+            return checked(_operations()[kind](*parts))
+        except InputError:
+            raise
+        except UNDEFINED:
+            raise InputError(f"{libsbml.formulaToL3String(node)[:80]!r} is not defined for its arguments") from None
+
+    def call(self, name: str, parts: list[sp.Basic], depth: int) -> sp.Basic:
+        definition = self.functions[name]
+        if name in self.calling:
+            raise InputError(f"function {name} is defined in terms of itself")
+        if definition.getBody() is None or definition.getNumArguments() != len(parts):
+            raise InputError(f"function {name} takes {definition.getNumArguments()} arguments, not {len(parts)}")
+        arguments = {definition.getArgument(i).getName(): part for i, part in enumerate(parts)}
+
+        def inner(word: str) -> sp.Expr:
+            if word not in arguments:
+                raise InputError(f"function {name} uses {word}, which is not one of its arguments")
+            return arguments[word]
+
+        self.calling.append(name)
+        result = self.value(definition.getBody(), inner, depth + 1)
+        self.calling.pop()
+        _require_short(result)
+        return result
+
+
+def from_tree(node: Any, lookup: Lookup, functions: Mapping[str, Any] | None = None) -> sp.Expr:
+    """A libSBML syntax tree as a SymPy expression. `functions` holds the SBML definitions that it may call."""
+    result = _Translator(functions or {}).value(node, lookup, 0)
+    _require_short(result)
+    return result
 
 
 def parse_tree(text: str) -> Any:
     """Parse a formula in which every word not followed by a bracket is a plain name."""
     import libsbml
 
-    if len(text) > _MAX_LENGTH or text.count("(") > 10 * _MAX_DEPTH:
-        raise InputError("the formula is too long")
+    if len(text) > _MAX_LENGTH:
+        raise InputError(f"the formula is longer than {_MAX_LENGTH} characters, which is the limit")
+    require_modest(text)
     text = plain_text(text).replace("**", "^")
     if not text.isascii() or "\0" in text:
         raise InputError(f"cannot read the formula {text!r}: it has a character outside ASCII")
@@ -171,7 +199,7 @@ def formula(value: object) -> sp.Expr:
     2*N**2*gamma
     """
     if isinstance(value, str):
-        return from_tree(parse_tree(value), sp.Symbol)
+        return number(from_tree(parse_tree(value), sp.Symbol))
     if isinstance(value, sp.Basic):
         plain = {symbol: sp.Symbol(symbol.name) for symbol in value.free_symbols}
         return value.xreplace(plain | {number: exact(float(number)) for number in value.atoms(sp.Float)})
@@ -187,7 +215,8 @@ class _FormulaPrinter(StrPrinter):
 
     def _print_Function(self, expr: sp.Expr) -> str:
         name = type(expr).__name__.lower()
-        return self._call({"log": "ln"}.get(name, name), *expr.args)
+        inverse = re.fullmatch(r"a((sin|cos|tan)h?)", name)
+        return self._call(f"arc{inverse[1]}" if inverse else {"log": "ln"}.get(name, name), *expr.args)
 
     _print_Min = _print_Max = _print_And = _print_Or = _print_Not = _print_Function
 
@@ -196,6 +225,9 @@ class _FormulaPrinter(StrPrinter):
 
     def _print_Relational(self, expr: sp.Expr) -> str:
         return f"({self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)})"
+
+    def _print_ITE(self, expr: sp.Expr) -> str:
+        return self._print(expr.to_nnf(simplify=False))
 
     def _print_Exp1(self, expr: sp.Expr) -> str:
         return "exp(1)"

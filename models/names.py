@@ -1,6 +1,9 @@
 """A user's names as SymPy symbols, and a user's numbers as exact rationals."""
 
 import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
@@ -16,14 +19,40 @@ _GREEK = re.compile(
 )
 # Letters that derivations use themselves; a user's name that looks the same is set in another font.
 _TAKEN = re.compile(r"[ABCEFGHIKNPQRTWZcefjnprstvxz]_?\d*|(kappa|zeta|xi|eta|sigma)_?\d+|a_?0")
+# Marks, in a saved file, the amount of a boundary species whose own name is taken by its concentration.
+AMOUNT_SUFFIX = "__amount"
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?"
 
 
 class Name(sp.Symbol):
-    """A rate or species. It never equals a symbol of the derivation, whatever it is called."""
+    """A rate or species. It never equals a symbol of the derivation, whatever it is called.
+
+    `look` is its LaTeX, where that is not what the name alone would give.
+    """
+
+    look: str | None = None
+
+    def __new__(cls, name: str, look: str | None = None, **assumptions: bool) -> "Name":
+        if look is None:
+            return super().__new__(cls, name, **assumptions)
+        # SymPy's cache would hand back one object for every look.
+        cls._sanitize(assumptions, cls)
+        symbol = sp.Symbol.__xnew__(cls, name, **assumptions)
+        symbol.look = look
+        return symbol
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (*super()._hashable_content(), ("look", self.look or ""))
+
+    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, bool]]:
+        return (self.name, self.look), self._assumptions_orig
 
     def _latex(self, printer: Any) -> str:
-        return name_latex(self.name)
+        return self.look or name_latex(self.name)
+
+
+def _upright(text: str) -> str:
+    return r"\mathrm{" + text.replace("_", r"\_").replace(" ", r"\ ").replace("-", r"\mbox{-}") + "}"
 
 
 def name_latex(name: str) -> str:
@@ -34,10 +63,11 @@ def name_latex(name: str) -> str:
     """
     match = re.fullmatch(r"([A-Za-z]+)(\d*)((?:_[A-Za-z0-9]+)*)", name)
     if match is None:
-        return r"\mathrm{" + name.replace("_", r"\_") + "}"
+        return _upright(name)
     head, digits, tail = match.groups()
     if _GREEK.fullmatch(head):
-        base = "\\" + head + ("'" if _TAKEN.fullmatch(name) else "")
+        # The braces let a power follow the prime.
+        base = rf"{{\{head}'}}" if _TAKEN.fullmatch(name) else "\\" + head
     elif _TAKEN.fullmatch(name):
         base = rf"\mathsf{{{head}}}"
     else:
@@ -45,6 +75,48 @@ def name_latex(name: str) -> str:
     parts = [part for part in (digits, *tail.split("_")) if part]
     marks = ",".join(part if len(part) == 1 or part.isdigit() else rf"\mathrm{{{part}}}" for part in parts)
     return f"{base}_{{{marks}}}" if marks else base
+
+
+def _in_ascii(label: str) -> str | None:
+    """A label in characters that TeX can set, with Greek letters spelt out; None if it has others."""
+
+    def spelt(letter: re.Match[str]) -> str:
+        words = unicodedata.name(letter[0], "").replace("LAMDA", "LAMBDA").split()
+        if words[:1] != ["GREEK"]:
+            return letter[0]
+        return words[-1].capitalize() if "CAPITAL" in words else words[-1].lower()
+
+    text = re.sub(r"[^ -~]", spelt, unicodedata.normalize("NFKC", label))
+    return text if re.fullmatch(r"[\w .,:()\[\]+*/-]{1,40}", text, re.ASCII) else None
+
+
+def looks(names: Iterable[str], labels: Mapping[str, str]) -> dict[str, str]:
+    r"""LaTeX for those names that have a label, or that would look like another name.
+
+    >>> looks(["k1", "k_1", "id7"], {"id7": "beta"})
+    {'k_1': '\\mathtt{k\\_1}', 'id7': '\\beta'}
+    """
+    wanted = {name: name_latex(_in_ascii(labels.get(name, name)) or name) for name in names}
+    found, used = {}, set()
+    for name, look in wanted.items():
+        if look in used:
+            look = r"\mathtt{" + name.replace("_", r"\_") + "}"
+        used.add(look)
+        if look != name_latex(name):
+            found[name] = look
+    return found
+
+
+def unique_labels(names: Iterable[str], labels: Mapping[str, str]) -> dict[str, str]:
+    """The labels that can stand for their names: those that are no other label, and no name."""
+    known = set(names)
+    tidy = {name: " ".join(str(label).replace('"', "'").split()) for name, label in labels.items() if name in known}
+    uses = Counter(tidy.values())
+    return {
+        name: label
+        for name, label in tidy.items()
+        if label and label.isprintable() and uses[label] == 1 and label not in known
+    }
 
 
 def require_identifier(name: str) -> str:

@@ -72,6 +72,11 @@ class Reaction:
         if not isinstance(self.law, sp.Expr) or self.law.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
             raise InputError(f"the law of '{self.scheme}' is not a finite number")
 
+    def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Reaction":
+        """The reaction with values put in for some names."""
+        burst = self.burst and (self.burst.species, sp.S(self.burst.mean.xreplace(values)))
+        return Reaction(self.reactants, self.products, sp.S(self.law.xreplace(values)), burst)
+
     def change(self, name: str) -> int:
         return dict(self.products).get(name, 0) - dict(self.reactants).get(name, 0)
 

@@ -1,281 +1,209 @@
-"""Read SBML levels 2 and 3. Whatever cannot be honoured is refused by name."""
+"""Assemble a model from an SBML document, and propose other readings of one that cannot stand as it is."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-import libsbml
 import sympy as sp
 
-from .errors import InputError
-from .formula import from_tree
+from .errors import MAX_COUNT, AbsentSwitch, BelowZero, InputError, place
+from .laws import in_counts, overdrawn, treated
 from .model import Model
-from .names import exact
+from .names import AMOUNT_SUFFIX, exact, natural_order
+from .operations import substituted
 from .reaction import Reaction
-from .switch import vanishes_when_short
+from .reading import Mendable, Notes, Reading, Remedy, read
+from .sbml_reactions import ReactionReader
+from .sbml_scope import Rename, Scope
+from .sbml_units import declared_moles
 
-Rename = Callable[[str], str]
-
-
-@contextmanager
-def _place(where: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+# A start this close to a whole number, relative to it, is that number spoilt by a tool's rounding.
+_ROUNDING = sp.Rational(1, 10**9)
+_SIZES_TO_SUGGEST = [10**power for power in range(1, 7)]
 
 
-def parse_document(text: str) -> Any:
-    document = libsbml.readSBMLFromString(text)
-    for i in range(document.getNumErrors()):
-        error = document.getError(i)
-        if error.isError() or error.isFatal():
-            raise InputError(f"line {error.getLine()}: invalid SBML: {error.getShortMessage().strip()}")
-    if document.getModel() is None:
-        raise InputError("the SBML document holds no model")
-    if document.getLevel() < 2:
-        raise InputError("SBML level 1 is not supported; convert it to level 2 or 3")
-    return document
+def _empty_sites(reactions: list[Reaction], empty: set[str]) -> list[str]:
+    """One species of each group that only turn into each other: the one that makes something, if any does."""
+    groups = {name: {name} for name in empty}
+    for reaction in reactions:
+        linked = set().union(*(groups[name] for name in reaction.names & empty if reaction.change(name)))
+        groups |= dict.fromkeys(linked, linked)
+    felt = [(reaction, {symbol.name for symbol in reaction.law.free_symbols}) for reaction in reactions]
+    active = {name for reaction, names in felt for name in names if not reaction.change(name)}
+    members = {tuple(sorted(group, key=natural_order)) for group in groups.values() if len(group) > 1}
+    return [min(group, key=lambda name: name not in active) for group in sorted(members)]
 
 
-def _refuse_unsupported(document: Any) -> None:
-    model = document.getModel()
-    for event in model.getListOfEvents():
-        raise InputError(f"event {event.getId() or '(unnamed)'}: events are not supported")
-    for rule in model.getListOfRules():
-        if not rule.isAssignment():
-            kind = f"rate rule for {rule.getVariable()}" if rule.isRate() else "algebraic rule"
-            raise InputError(f"{kind}: only assignment rules are supported")
-    if model.getNumConstraints():
-        raise InputError("constraints are not supported")
-    if model.isSetConversionFactor() or any(s.isSetConversionFactor() for s in model.getListOfSpecies()):
-        raise InputError("conversion factors are not supported")
-    for i in range(document.getNumPlugins() if document.getLevel() == 3 else 0):
-        package = document.getPlugin(i).getPackageName()
-        if package != "l3v2extendedmath" and document.getPackageRequired(package):
-            raise InputError(f"the SBML package {package!r} is not supported; save the model flattened")
+class _Assembly:
+    def __init__(self, sbml: Any, reading: Reading, rename: Rename, labels: dict[str, str]) -> None:
+        self.sbml, self.reading, self.size = sbml, reading, reading.size or sp.S.One
+        self.scope = Scope(sbml, reading, rename, labels)
+        self.reader = ReactionReader(self.scope, reading)
+        self.reactions: list[Reaction] = []
+        for source in sbml.getListOfReactions():
+            with place(f"reaction {self._describe(source)}"):
+                self.reactions += self.reader.one_way(source, self._describe(source))
+        self.reacting = set().union(*(reaction.names for reaction in self.reactions))
 
-
-def _expand_functions(document: Any) -> None:
-    if document.getModel().getNumFunctionDefinitions():
-        options = libsbml.ConversionProperties()
-        options.addOption("expandFunctionDefinitions", True)
-        # The converter refuses models with unset values, which are reported more clearly later.
-        document.setApplicableValidators(0)
-        definitions = document.getModel().getListOfFunctionDefinitions()
-        _refuse_recursion({f.getId(): set(_calls(f.getBody())) for f in definitions})
-        if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
-            raise InputError("the function definitions cannot be expanded")
-
-
-def _calls(node: Any) -> Iterator[str]:
-    if node is not None:
-        if node.getType() == libsbml.AST_FUNCTION:
-            yield node.getName()
-        for i in range(node.getNumChildren()):
-            yield from _calls(node.getChild(i))
-
-
-def _refuse_recursion(calls: dict[str, set[str]]) -> None:
-    while calls:
-        remaining = {name: used for name, used in calls.items() if used & set(calls)}
-        if len(remaining) == len(calls):
-            raise InputError(f"function {min(remaining)} is defined in terms of itself")
-        calls = remaining
-
-
-class _Reader:
-    def __init__(self, sbml: Any, rename: Rename) -> None:
-        self.sbml, self.rename = sbml, rename
-        self.rates: dict[str, object] = {}
-        self.rules = {rule.getVariable(): rule.getMath() for rule in sbml.getListOfRules()}
-        self.starts = {a.getSymbol(): a.getMath() for a in sbml.getListOfInitialAssignments()}
-        self.resolving: list[str] = []
-        self.resolved: dict[tuple[str, bool], sp.Expr] = {}
-
-    def definition(self, name: str, tree: Any, at_start: bool) -> sp.Expr:
-        if name in self.resolving:
-            raise InputError(f"{self.rename(name)} is defined in terms of itself")
-        if tree is None:
-            raise InputError(f"the rule for {self.rename(name)} has no formula")
-        if (name, at_start) not in self.resolved:
-            self.resolving.append(name)
-            self.resolved[name, at_start] = from_tree(tree, lambda other: self.value(other, at_start))
-            self.resolving.pop()
-        return self.resolved[name, at_start]
-
-    def rate(self, name: str, value: object) -> sp.Expr:
-        self.rates[name] = value
-        return sp.Symbol(name)
-
-    def volume(self, species: Any) -> sp.Expr:
-        """What divides the amount to give the value of the species in a formula."""
-        compartment = self.sbml.getCompartment(species.getCompartment())
-        if compartment is None:
-            raise InputError(f"species {species.getId()} is in no declared compartment")
-        if species.getHasOnlySubstanceUnits() or compartment.getSpatialDimensionsAsDouble() == 0:
-            return sp.S.One
-        return self.value(compartment.getId())
-
-    def initial_amount(self, species: Any) -> sp.Expr | None:
-        name = species.getId()
-        if name in self.starts:
-            return self.definition(name, self.starts[name], True) * self.volume(species)
-        what = f"the initial amount of {self.rename(name)}"
-        if species.isSetInitialAmount():
-            return exact(species.getInitialAmount(), what)
-        if species.isSetInitialConcentration():
-            return exact(species.getInitialConcentration(), what) * self.value(species.getCompartment())
-        return None
-
-    def is_fixed(self, species: Any) -> bool:
-        return species.getBoundaryCondition() or species.getConstant() or species.getId() in self.rules
-
-    def species_value(self, species: Any, at_start: bool) -> sp.Expr:
-        name = self.rename(species.getId())
-        if not (at_start or self.is_fixed(species)):
-            return sp.Symbol(name) / self.volume(species)
-        amount = self.initial_amount(species)
-        if amount is None and self.is_fixed(species):
-            raise InputError(f"the boundary species {name} has no value")
-        if self.is_fixed(species) and amount is not None and amount.is_Rational:
-            amount = self.rate(name, amount)
-        return (amount or sp.S.Zero) / self.volume(species)
-
-    def value(self, name: str, at_start: bool = False) -> sp.Expr:
-        """What a name means in a formula, in terms of rates and amounts."""
-        if name in self.rules:
-            return self.definition(name, self.rules[name], at_start)
-        if (species := self.sbml.getSpecies(name)) is not None:
-            return self.species_value(species, at_start)
-        shown, parameter = self.rename(name), self.sbml.getParameter(name)
-        if name in self.starts:
-            value = self.definition(name, self.starts[name], True)
-            return self.rate(shown, value) if parameter is not None and value.is_Rational else value
-        if (compartment := self.sbml.getCompartment(name)) is not None:
-            if not (compartment.isSetSize() and compartment.getSize() > 0):
-                raise InputError(f"compartment {shown} needs a positive size")
-            return exact(compartment.getSize(), f"the size of {shown}")
-        if parameter is None or not parameter.isSetValue():
-            raise InputError(f"rate {shown} has no value")
-        return self.rate(shown, parameter.getValue())
-
-    def side(self, references: Any) -> dict[str, int]:
-        amounts: dict[str, int] = {}
-        for reference in references:
-            species = self.sbml.getSpecies(reference.getSpecies())
-            if species is None:
-                raise InputError(f"species {reference.getSpecies()} is not declared")
-            name = self.rename(species.getId())
-            if reference.isSetStoichiometryMath() or reference.getId() in {**self.rules, **self.starts}:
-                raise InputError(f"the stoichiometry of {name} is a formula; it must be a whole number")
-            amount = reference.getStoichiometry()
-            if not amount.is_integer():
-                raise InputError(f"the stoichiometry of {name} must be a whole number, not {amount}")
-            if species.getId() in self.rules and not species.getBoundaryCondition():
-                raise InputError(f"{name} is changed both by this reaction and by a rule")
-            if not self.is_fixed(species):
-                amounts[name] = amounts.get(name, 0) + int(amount)
-        return amounts
-
-    def reactions(self, source: Any) -> list[Reaction]:
-        law = source.getKineticLaw()
-        if law is None or not law.isSetMath():
-            raise InputError("it has no rate law")
-        if source.isSetFast() and source.getFast():
-            raise InputError("fast reactions are not supported")
-
-        def lookup(name: str) -> sp.Expr:
-            local = law.getLocalParameter(name) or law.getParameter(name)
-            if local is None:
-                return self.value(name)
-            if not local.isSetValue():
-                raise InputError(f"rate {name} has no value")
-            unique = f"{source.getId()}_{name}"
-            while self.sbml.getElementBySId(unique) is not None:
-                unique += "_"
-            return self.rate(unique, local.getValue())
-
-        left, right = self.side(source.getListOfReactants()), self.side(source.getListOfProducts())
-        whole = Reaction(left, right, from_tree(law.getMath(), lookup))
-        difference = self.difference(law.getMath(), lookup) if source.getReversible() else None
-        if difference is not None:
-            forward, backward, outermost = difference
-            pair = [Reaction(left, right, forward), Reaction(right, left, backward)]
-            if all(map(_keeps_counts, pair)) and (outermost or not _keeps_counts(whole)):
-                return pair
-        return [whole]
-
-    def difference(self, node: Any, lookup: Callable[[str], sp.Expr]) -> tuple[sp.Expr, sp.Expr, bool] | None:
-        """Read a law as forward minus backward; the flag says that only a volume multiplies the difference."""
-        kind, children = node.getType(), [node.getChild(i) for i in range(node.getNumChildren())]
-        if kind == libsbml.AST_NAME and node.getName() in self.rules:
-            return self.difference(self.rules[node.getName()], self.value)
-        if kind in (libsbml.AST_PLUS, libsbml.AST_MINUS):
-            terms = [(sign, from_tree(term, lookup)) for sign, term in _signed_terms(node, 1)]
-            terms = [(-s, -t) if t.could_extract_minus_sign() and not t.is_Add else (s, t) for s, t in terms]
-            forward, backward = (sp.Add(*(t for s, t in terms if s == sign)) for sign in (1, -1))
-            return (forward, backward, True) if forward != 0 and backward != 0 else None
-        candidates = {libsbml.AST_TIMES: range(len(children)), libsbml.AST_DIVIDE: range(1)}.get(kind, ())
-        for i in reversed(candidates):
-            if (inner := self.difference(children[i], lookup)) is not None:
-                others = children[:i] + children[i + 1 :]
-                factor = sp.Mul(*(from_tree(other, lookup) for other in others))
-                factor = 1 / factor if kind == libsbml.AST_DIVIDE else factor
-                volume = all(o.isName() and self.sbml.getCompartment(o.getName()) is not None for o in others)
-                return factor * inner[0], factor * inner[1], inner[2] and volume
-        return None
-
-    def model(self, name: str) -> Model:
-        reactions = []
-        for source in self.sbml.getListOfReactions():
-            with _place(f"reaction {self.describe(source)}"):
-                reactions += self.reactions(source)
-        initial, observables = {}, {}
-        for species in self.sbml.getListOfSpecies():
-            key = species.getId()
-            amount = None if key in self.rules else self.initial_amount(species)
-            if self.is_fixed(species) and (key in self.rules or amount is not None):
-                observables[self.rename(key)] = self.value(key) * self.volume(species)
-            elif amount is not None:
-                initial[self.rename(key)] = amount
-            elif not self.is_fixed(species) and not any(self.rename(key) in r.names for r in reactions):
-                initial[self.rename(key)] = sp.S.Zero
-        for parameter in self.sbml.getListOfParameters():
-            key = parameter.getId()
-            if key in self.rules or key in self.starts or parameter.isSetValue():
-                value = self.value(key)
-                if key in self.rules and any(symbol.name not in self.rates for symbol in value.free_symbols):
-                    observables[self.rename(key)] = value
-        return Model(reactions, self.rates, initial, name, observables)
-
-    def describe(self, source: Any) -> str:
+    def _describe(self, source: Any) -> str:
         if not source.getId().startswith("_J"):
             return source.getId()
         sides = source.getListOfReactants(), source.getListOfProducts()
-        return repr(" -> ".join(" + ".join(self.rename(r.getSpecies()) for r in side) for side in sides).strip())
+        return repr(" -> ".join(" + ".join(self.scope.rename(r.getSpecies()) for r in side) for side in sides).strip())
+
+    def _value(self, formula: sp.Expr) -> sp.Expr:
+        return substituted(formula, {sp.Symbol(name): value for name, value in self.scope.rates.items()})
+
+    def _moles(self) -> tuple[str, float | None, bool] | None:
+        for key, species in self.scope.species.items():
+            if self.scope.rename(key) in self.reacting and species.getCompartment() in self.scope.compartments:
+                compartment = self.scope.compartments[species.getCompartment()]
+                volume = compartment.getSize() if compartment.getSize() > 0 else 1.0
+                if (found := declared_moles(self.sbml, species, volume)) is not None:
+                    return found
+        return None
+
+    def _sized(self, size: object, purpose: str) -> Remedy:
+        return Remedy(replace(self.reading, size=exact(f"{size:.9g}")), purpose)
+
+    def _note_units(self) -> None:
+        if self.reading.size is None and (moles := self._moles()) is not None:
+            unit, size, implied = moles
+            how = "--size N, with N the number of molecules in one unit of amount, converts them"
+            if size is not None:
+                words = self._sized(size, "").reading.words_beyond(self.reading)
+                how = f"pass {words} to count molecules" + ("" if implied else " in a cell of one femtolitre")
+            self.scope.notes.append(f"amounts are in {unit}, but are read as numbers of molecules; {how}")
+
+    def _starts(self) -> dict[str, sp.Expr]:
+        """Whole numbers of molecules. Only with a size given is a start rounded by more than a tool's error."""
+        scope, starts, fractions = self.scope, {}, {}
+        for key, species in scope.species.items():
+            name = scope.rename(key)
+            if scope.is_fixed(species):
+                continue
+            if (stated := scope.stated_start(species)) is None:
+                starts |= {} if name in self.reacting else {name: sp.S.Zero}
+                continue
+            starts[name] = amount = self.size * stated[0] * stated[1]
+            with place(f"the initial amount of {name}"):
+                value = self._value(amount)
+            if value.is_Integer or not (value.is_nonnegative and value <= MAX_COUNT):
+                continue
+            nearest = sp.floor(value + sp.S.Half)
+            if self.reading.size is None and not abs(value - nearest) <= _ROUNDING * nearest:
+                fractions[name] = value
+            starts[name] = sp.floor(amount + sp.S.Half)
+            scope.notes.append(f"the initial amount of {name}, {float(value)!r} molecules, is rounded to {nearest}")
+        for name, value in fractions.items():
+            fault = f"the initial amount of {name} must be a whole number of molecules, not {float(value):.8g}"
+            raise Mendable(fault, self._size_remedy(list(fractions.values())))
+        return starts
+
+    def _size_remedy(self, fractions: list[sp.Expr]) -> Remedy:
+        moles = self._moles()
+        if moles is not None and moles[1] is not None and moles[2]:
+            return self._sized(moles[1], f"turn {moles[0]} into molecules")
+        exact_sizes = [size for size in _SIZES_TO_SUGGEST[:3] if all((size * x).is_Integer for x in fractions)]
+        size = min(exact_sizes or [size for size in _SIZES_TO_SUGGEST if size * max(fractions) >= 10] or [1])
+        if max(fractions) < 1e-5:
+            size = 10 ** int(1 - sp.floor(sp.log(max(fractions), 10)))
+        return self._sized(size, f"count {size:g} molecules to a unit of amount (the noise depends on that number)")
+
+    def _observables(self) -> dict[str, sp.Expr]:
+        """Boundary species in molecules, and the rules that depend on a species in the file's own units."""
+        scope, found = self.scope, {}
+        fixed = [key for key, species in scope.species.items() if scope.is_fixed(species)]
+        for key in (*fixed, *filter(scope.has_usable_value, scope.parameters)):
+            species = scope.species.get(key)
+            if key in self.reader.drawn or (species and key not in scope.rules and not scope.stated_start(species)):
+                continue
+            try:
+                value = scope.value(key) * (self.size * scope.volume(species) if species else 1)
+            except InputError as error:
+                scope.notes.append(f"{scope.rename(key)}, which no reaction needs, is left out: {error}")
+                continue
+            if species or {symbol.name for symbol in value.free_symbols} - scope.rates.keys():
+                found[scope.rename(key).removesuffix(AMOUNT_SUFFIX)] = in_counts(value, self.reader.counted, self.size)
+        return found
+
+    def _note_compartments(self) -> None:
+        for key in self.scope.compartments.keys() & self.scope.rules.keys():
+            if changing := sorted({symbol.name for symbol in self.scope.value(key).free_symbols} & self.reader.counted):
+                self.scope.notes.append(
+                    f"the size of compartment {self.scope.rename(key)} changes with {', '.join(changing)}; "
+                    "as it does, the amounts in it stay and the concentrations change"
+                )
+
+    def _law_remedies(self, starts: dict[str, sp.Expr]) -> list[Remedy]:
+        """For reactions that fire without their reactants: hold a pool, count distinct molecules, or stop them."""
+        faulty = [(reaction, names) for reaction in self.reactions if (names := overdrawn(reaction))]
+        felt = {symbol.name for reaction in self.reactions for symbol in reaction.law.free_symbols}
+        lost = {name for reaction, names in faulty if not (reaction.products or reaction.burst) for name in names}
+        pools = sorted({name for _, names in faulty for name in names} - felt - lost, key=natural_order)
+        guard = Remedy(replace(self.reading, laws="guarded"), "stop a reaction that lacks its reactants")
+        if pools:
+            shown = [self.scope.labels.get(name, name) for name in pools]
+            purpose = f"keep {' and '.join(shown)} constant, as a source that never runs out"
+            hold = Remedy(replace(self.reading, hold=(*self.reading.hold, *shown)), purpose)
+            # A guard on an empty pool would only switch its reaction off.
+            return [hold, guard] if all(starts.get(name) for name in pools) else [hold]
+        if self.reading.laws == "as-written":
+            distinct = replace(self.reading, laws="combinatorial")
+            trial = _Assembly(self.sbml, distinct, self.scope.rename, self.scope.labels)
+            if not any(overdrawn(treated(reaction, distinct.laws)) for reaction in trial.reactions):
+                return [Remedy(distinct, "read a power such as A^2 as the number of pairs A*(A - 1)")]
+        return [guard] if self.reading.laws != "guarded" else []
+
+    def _gene_remedy(self, empty: set[str]) -> Remedy | None:
+        names = [self.scope.labels.get(name, name) for name in _empty_sites(self.reactions, empty)]
+        reading = self.reading.with_values(dict.fromkeys(names, 1))
+        return Remedy(reading, "give each gene one copy") if names and self.reading.size is None else None
+
+    def _built(self, name: str, starts: dict[str, sp.Expr], observables: dict[str, sp.Expr]) -> Model:
+        # A rate that fixes a stoichiometry becomes a number, so that changing it later cannot be half done.
+        fixed = {sp.Symbol(key): self.scope.rates[key] for key in self.reader.frozen}
+        rates = {key: value for key, value in self.scope.rates.items() if key not in self.reader.frozen}
+        reactions = [reaction.at(fixed) for reaction in self.reactions] if fixed else self.reactions
+        starts, observables = (
+            {key: substituted(x, fixed) for key, x in part.items()} for part in (starts, observables)
+        )
+        return Model(reactions, rates, starts, name, observables, labels=self.scope.labels, idle=starts)
+
+    def model(self, name: str) -> tuple[Model, Notes]:
+        starts, observables = self._starts(), self._observables()
+        self._note_units()
+        self._note_compartments()
+        try:
+            model = self._built(name, starts, observables)
+        except BelowZero as fault:
+            raise Mendable(fault, *self._law_remedies(starts)) from None
+        except AbsentSwitch as fault:
+            trial = self._built(name, dict.fromkeys(self.reacting, sp.S.Zero) | starts, observables)
+            sites = set(trial.occupancy[trial.initial_state])
+            alone = Remedy(self.reading.with_values(dict.fromkeys(sorted(sites), 1)), "give each gene one copy")
+            raise Mendable(fault, self._gene_remedy(sites) or alone) from None
+        sites = set(model.occupancy[model.initial_state])
+        empty = {site for site in sites if not any(held[site] for held in model.occupancy.values())}
+        if (remedy := self._gene_remedy(empty)) is not None:
+            absent = model.labelled(", ".join(sorted(empty, key=natural_order)))
+            return model, [*self.scope.notes, Mendable(f"{absent} never have a molecule, and so never react", remedy)]
+        return model, [*self.scope.notes]
 
 
-def _signed_terms(node: Any, sign: int) -> Iterator[tuple[int, Any]]:
-    kind, count = node.getType(), node.getNumChildren()
-    if kind not in (libsbml.AST_PLUS, libsbml.AST_MINUS):
-        yield sign, node
-        return
-    for i in range(count):
-        negated = kind == libsbml.AST_MINUS and i == count - 1
-        yield from _signed_terms(node.getChild(i), -sign if negated else sign)
-
-
-def _keeps_counts(reaction: Reaction) -> bool:
-    law = reaction.law.xreplace({s: sp.Symbol(s.name, positive=True) for s in reaction.law.free_symbols})
-    return all(
-        vanishes_when_short(law, sp.Symbol(name, positive=True), -reaction.change(name)) for name in reaction.names
-    )
-
-
-def read_document(document: Any, name: str, rename: Rename = str) -> Model:
-    _refuse_unsupported(document)
-    _expand_functions(document)
+def read_document(
+    parsed: tuple[Any, list[str]],
+    name: str,
+    reading: Reading,
+    rename: Rename = str,
+    labels: dict[str, str] | None = None,
+) -> Model:
+    """`parsed` is a document with its notes. `rename` maps its ids to the model's names."""
+    document, notes = parsed
     sbml = document.getModel()
-    title = sbml.getId() if sbml.getId() not in ("", "__main") else name
-    return _Reader(sbml, rename).model(rename(title))
+    title = rename(sbml.getId() if sbml.getId() not in ("", "__main") else name)
+
+    def reader(choice: Reading) -> tuple[Model, Notes]:
+        model, assumed = _Assembly(sbml, choice, rename, labels or {}).model(title)
+        return model, [*notes, *assumed]
+
+    return read(reader, reading)

@@ -1,19 +1,15 @@
 """Write a model back as Antimony or SBML."""
 
+import re
+from itertools import count
 from typing import Any
 
 import sympy as sp
 
-from .errors import OutOfReach
 from .formula import formula_text, parse_tree
 from .model import Model, number_text
-from .reaction import side_text
-
-
-def _refuse_bursts(model: Model) -> None:
-    for reaction in model.reactions:
-        if reaction.burst:
-            raise OutOfReach(f"reaction '{reaction}' has a burst, which Antimony and SBML cannot express")
+from .names import AMOUNT_SUFFIX
+from .reaction import Reaction, side_text
 
 
 def _identifier(model: Model) -> str:
@@ -24,28 +20,63 @@ def _identifier(model: Model) -> str:
     return name
 
 
-def _rules(model: Model) -> dict[str, sp.Expr]:
-    """Observables other than the boundary species, which are rates that report themselves."""
-    return {name: value for name, value in model.observables.items() if name not in model.rates}
+def _is_boundary(model: Model, name: str) -> bool:
+    """Whether a rate is also reported, as itself."""
+    return name in model.rates and model.observables.get(name) == sp.Symbol(name)
+
+
+def _rules(model: Model) -> dict[str, str]:
+    """The name to write for each observable that needs a rule.
+
+    A boundary species given as a concentration is a rate, and an amount of the same name. A file needs two names.
+    """
+    ruled = [name for name in model.observables if not _is_boundary(model, name)]
+    return {name: name + AMOUNT_SUFFIX if name in model.rates else name for name in ruled}
+
+
+def _burst_names(model: Model) -> dict[int, str]:
+    """A name of its own for the stoichiometry of each reaction, by its number, that has a burst."""
+    taken = {*model.rates, *model.initial, *model.observables}
+    free = (name for i in count(1) if (name := f"burst{i}") not in taken)
+    return {number: next(free) for number, reaction in enumerate(model.reactions, 1) if reaction.burst}
+
+
+def _products(reaction: Reaction, stoichiometry: str | None) -> str:
+    burst = f"{stoichiometry} {reaction.burst.species}" if reaction.burst else ""
+    return " + ".join(filter(None, [side_text(reaction.products), burst]))
+
+
+def _draw(reaction: Reaction) -> str:
+    assert reaction.burst is not None
+    return f"geometric({formula_text(reaction.burst.mean)})"
 
 
 def to_antimony(model: Model) -> str:
-    _refuse_bursts(model)
-    boundary = [f"${name}" for name in model.observables if name in model.rates]
-    lines = [f"substanceOnly species {', '.join([*model.initial, *boundary, *_rules(model)])}"]
-    for reaction in model.reactions:
-        lines.append(f"{side_text(reaction.reactants)} => {side_text(reaction.products)}; {formula_text(reaction.law)}")
-    lines += [f"{name} := {formula_text(value)}" for name, value in _rules(model).items()]
+    """Antimony, in amounts. A burst is a named stoichiometry `n := geometric(mean)`; other tools see its mean."""
+    from .antimony_reader import BURST_DEFINITION, spelling
+
+    boundary = [f"${name}" for name in model.observables if _is_boundary(model, name)]
+    rules, bursts = _rules(model), _burst_names(model)
+    lines = [", ".join([*model.initial, *boundary, *rules.values()])]
+    for number, reaction in enumerate(model.reactions, 1):
+        products = _products(reaction, bursts.get(number))
+        lines.append(f"{side_text(reaction.reactants)} => {products}; {formula_text(reaction.law)}")
+    lines += [f"{name} := {_draw(model.reactions[number - 1])}" for number, name in bursts.items()]
+    lines += [f"{name} := {formula_text(model.observables[key])}" for key, name in rules.items()]
     lines += [f"{name} = {formula_text(value)}" for name, value in model.initial.items()]
     lines += [f"{name} = {number_text(value)}" for name, value in model.rates.items()]
-    return "\n".join([f"model {_identifier(model)}", *(f"  {line.strip()}" for line in lines), "end", ""])
+    spelt = spelling([*model.initial, *model.rates, *model.observables])
+    lines = [re.sub(r"(?<![\w.])[A-Za-z_]\w*\b(?!\()", lambda word: spelt.get(word[0], word[0]), x) for x in lines]
+    lines[0] = f"substanceOnly species {lines[0]}"
+    lines += [f'{spelt.get(name, name)} is "{label}"' for name, label in model.labels.items()]
+    body = [f"model {_identifier(model)}", *(f"  {line.strip()}" for line in lines), "end", ""]
+    return "\n".join([BURST_DEFINITION] * bool(bursts) + body)
 
 
 def to_sbml(model: Model) -> str:
     """SBML level 3, version 2, in amounts."""
     import libsbml
 
-    _refuse_bursts(model)
     document = libsbml.SBMLDocument(3, 2)
     sbml = document.createModel()
 
@@ -70,18 +101,25 @@ def to_sbml(model: Model) -> str:
     for name, amount in model.initial.items():
         assign(species(name, False), "InitialAmount", amount)
     for name, value in model.rates.items():
-        if name in model.observables:
+        if _is_boundary(model, name):
             assign(species(name, True), "InitialAmount", value)
         else:
             assign(fill(sbml.createParameter(), Id=name, Constant=True), "Value", value)
-    for name, value in _rules(model).items():
+    for key, name in _rules(model).items():
         species(name, True)
-        fill(sbml.createAssignmentRule(), Variable=name, Math=parse_tree(formula_text(value)))
+        fill(sbml.createAssignmentRule(), Variable=name, Math=parse_tree(formula_text(model.observables[key])))
+    for name, label in model.labels.items():
+        fill(sbml.getElementBySId(name), Name=label)
+    if bursts := _burst_names(model):
+        fill(sbml.createFunctionDefinition(), Id="geometric", Math=libsbml.parseL3Formula("lambda(mean, mean)"))
     for number, reaction in enumerate(model.reactions, 1):
         written = fill(sbml.createReaction(), Id=f"{_identifier(model)}_reaction{number}", Reversible=False)
         for create, side in ((written.createReactant, reaction.reactants), (written.createProduct, reaction.products)):
             for name, amount in side:
                 fill(create(), Species=name, Stoichiometry=float(amount), Constant=True)
+        if reaction.burst:
+            fill(written.createProduct(), Id=bursts[number], Species=reaction.burst.species, Constant=False)
+            fill(sbml.createAssignmentRule(), Variable=bursts[number], Math=parse_tree(_draw(reaction)))
         for name in sorted({s.name for s in reaction.law.free_symbols} - reaction.names):
             if sbml.getSpecies(name) is not None:
                 fill(written.createModifier(), Species=name)

@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 from support import unequal
 
-from geneswitch.models import InputError, Model, OutOfReach, Reaction, from_text, load, save, to_antimony, to_sbml
+from geneswitch.models import InputError, Model, Reaction, from_text, load, save, to_antimony, to_sbml
 from geneswitch.numeric import stationary
 
 GENE = "model gene\n// café\n G -> G + X; k_on*G\n X -> ; d*X\n G = 1; k_on = 2; d = 1e-1\nend\n"
@@ -76,12 +76,9 @@ def test_awkward_names_are_plain_symbols(name):
 @pytest.mark.parametrize("suffix", [".ant", ".XML"])
 def test_models_are_written_back(tmp_path, suffix):
     hill = from_text("-> X; piecewise(g, X < 3, g/(1 + (X/K)^1.5))\nX -> ; X*exp(-1/3)\ny := 2*X\ng = 1/3; K = 1e-12")
-    for model in (load("general"), unequal(), hill):
+    for model in (load("general"), load("bursty"), unequal(), hill):
         save(model, tmp_path / f"model{suffix}")
         assert load(tmp_path / f"model{suffix}") == model == eval(repr(model))
-    with pytest.raises(OutOfReach, match="burst"):
-        save(load("bursty"), tmp_path / f"model{suffix}")
-    assert load(tmp_path / f"model{suffix}") == hill
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "cp1252", "utf-32"])
