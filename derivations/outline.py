@@ -13,15 +13,15 @@ from .typeset import aligned
 
 
 def _parts(
-    book: Document, order: int, parameter: str, explicit: int | None, moment_order: int, closure: str
+    book: Document, order: int, parameter: str | None, explicit: int | None, moment_order: int, closure: str
 ) -> Iterator[None]:
     """Fill the document, pausing after each part."""
     require_within("the order", order, 0, MAX_SERIES_ORDER)
     require_within("the order to write out", explicit or 0, 0, min(order, 4))
     require_within("the order of the moments", moment_order, 1, MAX_MOMENT_ORDER)
     find_closure(closure)
-    if parameter != "u":
-        book.model.rate_symbol(parameter)
+    if parameter not in (None, "u"):
+        parameter = book.model.rate_symbol(str(parameter)).name
     parts: list[Callable[[Document, Traced], None]] = [
         series_sections.equations,
         partial(series_sections.expansion, order=order, parameter=parameter, explicit=explicit),
@@ -40,7 +40,7 @@ def _parts(
 def derive(
     model: Model,
     order: int = 2,
-    parameter: str = "u",
+    parameter: str | None = None,
     *,
     explicit: int | None = None,
     moment_order: int = 1,
@@ -58,7 +58,7 @@ def latex(
     model: Model,
     name: str,
     order: int = 2,
-    parameter: str = "u",
+    parameter: str | None = None,
     *,
     explicit: int | None = None,
     moment_order: int = 1,

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from .. import symbolic
-from ..models import OutOfReach
+from ..symbolic.series import derivable_rate
 from ..symbolic.symmetry import representatives
 from .abbreviations import state_abbreviations, written_out
 from .document import Document, Traced, literal, value_of
@@ -102,11 +102,11 @@ def operators(book: Document, model: Traced, parameter: str) -> Traced:
         if original != state:
             book.remark(f"State {index} is state {book.model.states.index(original)} with the species relabelled.")
             continue
-        with book.attempt(f"solution-{state}", f"the solution for state {literal(state)}"):
+        with book.attempt(f"solution-{state}", f"the solution for state {literal(book.model.labelled(state))}"):
             solved = book.let(f"state{index}", book.use(symbolic.characteristics)(model, state, parameter))
-            book.section(f"State {index} ({literal(state)})")
+            book.section(f"State {index} ({literal(book.model.labelled(state))})")
             _characteristics(book, solved, index, names)
-            with book.attempt(f"Q{index}", f"the Green function of state {literal(state)}"):
+            with book.attempt(f"Q{index}", f"the Green function of state {literal(book.model.labelled(state))}"):
                 _green(
                     book,
                     book.let(f"green{index}", book.use(symbolic.green_function)(model, state, parameter)),
@@ -141,9 +141,8 @@ def _explicit(book: Document, series: Traced, n: int, names: Traced, forced: boo
             continue
         integral = series.explicit(state, n)
         if not forced and sp.count_ops(value_of(integral).integrand) > _LONGEST_EXPLICIT:
-            book.remark(
-                f"Order {n} of state {literal(state)} is too long to print; the option `--explicit {n}` asks for it."
-            )
+            shown = literal(book.model.labelled(state))
+            book.remark(f"Order {n} of state {shown} is too long to print; the option `--explicit {n}` asks for it.")
             continue
         folds = len(value_of(integral).variables)
         text = (
@@ -156,10 +155,9 @@ def _explicit(book: Document, series: Traced, n: int, names: Traced, forced: boo
         )
 
 
-def expansion(book: Document, model: Traced, order: int, parameter: str, explicit: int | None) -> None:
+def expansion(book: Document, model: Traced, order: int, parameter: str | None, explicit: int | None) -> None:
     with book.attempt("series", "the perturbation series"):
-        if parameter not in book.model.rates:
-            raise OutOfReach(f"the model has no rate {parameter}; name the rate to expand in with --in")
+        parameter = derivable_rate(book.model, parameter if parameter in book.model.rates else None)
         small = inline(book.model.rate_symbol(parameter))
         names = operators(book, model, parameter)
         series = book.let("series", book.use(symbolic.perturbation_series)(model, order, parameter))

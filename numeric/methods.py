@@ -3,9 +3,9 @@
 from ..models import InputError, Model
 from ..models.errors import MAX_SERIES_ORDER, MAX_SOLVE_DIGITS, require_within, unknown
 from ..models.names import exact as exact_number
+from .basins import require_bounded
 from .distribution import Distribution
 from .exact import exact
-from .sizing import require_bounded
 
 METHODS = ("exact", "series", "resummed", "ssa")
 _DEFAULT_ORDER = {"series": 10, "resummed": 20}
@@ -30,7 +30,7 @@ def stationary(
     method: str = "exact",
     *,
     order: int | None = None,
-    parameter: str = "u",
+    parameter: str | None = None,
     digits: int | None = None,
     seed: int = 0,
     duration: float | None = None,
@@ -57,12 +57,13 @@ def stationary(
 
         require_within("the seed", seed, 0, 2**63)
         return simulate(model, seed, duration and time_span(duration, "the duration"))
+    from .series import expandable_rate
     from .summation import partial_sum, resummed
 
     order = _DEFAULT_ORDER[method] if order is None else order
     require_within("the order", order, 0, MAX_SERIES_ORDER)
     require_bounded(model)
-    return (partial_sum if method == "series" else resummed)(model, order, parameter, digits)
+    return (partial_sum if method == "series" else resummed)(model, order, expandable_rate(model, parameter), digits)
 
 
 def distribution_at(

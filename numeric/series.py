@@ -18,16 +18,19 @@ import sympy as sp
 from ..models import AccuracyError, Model, OutOfReach
 from ..models.errors import MAX_SERIES_ORDER, MAX_SOLVE_DIGITS, require_within
 from ..symbolic.generator import split_transitions
+from ..symbolic.parameter import expansion_rate
+from .basins import require_bounded
 from .degeneracy import weight_map
 from .direct import DirectSolver
 from .distribution import Distribution
 from .exact import MOST_WORKING_DIGITS, hints, several_stationary_states
-from .lattice import Lattice, Region, build_lattice, closed_classes, flow_matrix, net_flow, require_memory
+from .lattice import Lattice, Region, build_lattice, closed_classes, flow_matrix, net_flow
+from .memory import require_memory
 from .merging import merge, symmetric, usable_symmetries
 from .precision import EPSILON, Array, to_arf, working_digits
 from .progress import report
 from .radius import radius_from
-from .sizing import first_region, require_bounded
+from .sizing import first_region
 from .summary import Summary, summarise
 
 _MOST_CLASSES, _DEEPEST = 64, 24
@@ -267,14 +270,22 @@ def precise_terms(model: Model, order: int, parameter: str, digits: int) -> tupl
         working = min(working + missing + 3, MOST_WORKING_DIGITS)
 
 
-def series(model: Model, order: int, parameter: str = "u", digits: int | None = None) -> Series:
+def expandable_rate(model: Model, named: str | None) -> str:
+    return expansion_rate(model, lambda name: lattice_terms(model, 1, name), named)
+
+
+@working_digits(None)
+def series(model: Model, order: int, parameter: str | None = None, digits: int | None = None) -> Series:
     """The coefficients up to `order`, for any rate that enters the propensities linearly.
+
+    By default that is u; a model without one gets a rate that is chosen, and a warning that names it.
 
     >>> from geneswitch.models import load
     >>> print(f"{series(load('exclusive'), 2).terms[2].probability['S0']:.9f}")
     -2.053697653
     """
     require_within("the order", order, 0, MAX_SERIES_ORDER)
+    parameter = expandable_rate(model, parameter)
     working: Any = None
     if digits is None:
         terms = lattice_terms(model, order, parameter)

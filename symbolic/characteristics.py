@@ -16,8 +16,6 @@ from ..models.reaction import Transition
 from .generator import Generator, Operator, generator, split
 from .notation import Notation, at, equation, indexed, v
 
-_INSTEAD = "the commands solve, series and moments treat it numerically"
-
 
 @dataclass(frozen=True)
 class Characteristics:
@@ -199,7 +197,7 @@ def _require_affine(part: Generator, state: str) -> None:
         drifts = [own.coefficient(i) for i in range(len(z))]
         if own.order > 1 or not all(a.is_polynomial(*z) and sp.Poly(a, *z).total_degree() <= 1 for a in drifts):
             fault = "makes the PDE second order or higher" if own.order > 1 else "bends the characteristics"
-            raise OutOfReach(f"reaction '{transition.reaction}' {fault} in state {state}; {_INSTEAD}")
+            raise OutOfReach(f"reaction '{transition.reaction}' {fault} in state {state}")
 
 
 def _polynomial_potential(excess: sp.Expr, slopes: sp.Matrix, y: sp.Matrix) -> sp.Expr:
@@ -240,7 +238,7 @@ def _potential(part: Generator, state: str, slopes: sp.Matrix, fixed: tuple[sp.E
     potential = _polynomial_potential(excess, slopes, y) if excess.has(*y) else sp.S.Zero
     for transition in part.only(bursts).transitions:
         if not slopes.is_diagonal() or any(transition.jump_law.step):
-            raise OutOfReach(f"reaction '{transition.reaction}' mixes a burst with other changes; {_INSTEAD}")
+            raise OutOfReach(f"reaction '{transition.reaction}' mixes a burst with other changes")
         term = multiplier(Generator(part.names, (transition,)))
         potential += sum(_burst_potential(term, slopes[i, i], a) for i, a in enumerate(y) if term.has(a))
     return at(potential, y, [point - centre for point, centre in zip(z, fixed, strict=True)])
@@ -265,9 +263,7 @@ def solve_state(part: Generator, state: str) -> Characteristics:
     drift = sp.Matrix([operator.coefficient(i) for i in range(len(z))])
     slopes = drift.jacobian(z).applyfunc(sp.factor)
     if sp.cancel(slopes.det()) == 0:
-        raise OutOfReach(
-            f"in state {state} some species is never removed, so the characteristics reach no fixed point; {_INSTEAD}"
-        )
+        raise OutOfReach(f"in state {state} some species is never removed, so the characteristics reach no fixed point")
     fixed = tuple(slopes.LUsolve(-at(drift, z, [0] * len(z))).applyfunc(sp.factor))
     rate = -slopes[0, 0]
     curves = tuple(sp.Matrix(fixed) + _propagator(slopes, rate) * (sp.Matrix(z) - sp.Matrix(fixed)))

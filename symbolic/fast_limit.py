@@ -14,8 +14,6 @@ from .notation import Notation, at, equation, notation
 from .slow_limit import stationary_weights
 from .symmetry import symmetries
 
-_INSTEAD = "numeric.fast_switching evaluates it"
-
 
 def _product(ratio: sp.Expr, n: sp.Symbol, top: sp.Expr) -> sp.Expr:
     """The product of ratio(n) for n from 1 to top; each linear factor gives a rising factorial."""
@@ -75,9 +73,7 @@ class FastLimit:
         size = len(self.names.counts)
         up = unit(size, axis)
         if len(rates) != 2 * size or not {up, minus((0,) * size, up)} <= set(rates):
-            raise OutOfReach(
-                f"the reduced process has more than single births and deaths, so it has no product law; {_INSTEAD}"
-            )
+            raise OutOfReach("the reduced process has more than single births and deaths, so it has no product law")
         return rates[up], rates[minus((0,) * size, up)]
 
     def step_ratio(self, axis: int) -> sp.Expr:
@@ -91,7 +87,7 @@ class FastLimit:
         for i, j in combinations(range(size), 2):
             one_way = steps[i] * self._shifted(steps[j], unit(size, i))
             if sp.cancel(one_way / (steps[j] * self._shifted(steps[i], unit(size, j)))) != 1:
-                raise OutOfReach(f"the reduced process breaks detailed balance, so it has no product law; {_INSTEAD}")
+                raise OutOfReach("the reduced process breaks detailed balance, so it has no product law")
 
     @property
     def detailed_balance(self) -> list[sp.Eq]:
@@ -160,9 +156,7 @@ def fast_limit(model: Model) -> FastLimit:
     names, (held, fast), ratios = notation(model), bound_molecules(model), binding_ratios(model)
     for transition in model.transitions:
         if transition.burst:
-            raise OutOfReach(
-                f"reaction '{transition.reaction}' has a burst; geneswitch solve treats fast switching numerically"
-            )
+            raise OutOfReach(f"reaction '{transition.reaction}' has a burst")
 
     def propensity(t: Transition, exact: bool = True) -> sp.Expr:
         free = minus(names.counts, held[t.before]) if exact else names.counts

@@ -122,8 +122,7 @@ def flip_rate(model: Model, parameter: str = "u") -> sp.Eq:
     )
     if len(plan.conserving) != 2:
         raise OutOfReach(
-            f"a flip rate needs two long-lived states, and at {parameter} = 0 this model has "
-            f"{len(plan.conserving)}; geneswitch switching gives the relaxation rate numerically"
+            f"a flip rate needs two long-lived states, and at {parameter} = 0 this model has {len(plan.conserving)}"
         )
     definitions, matrix = exchange_fluxes(plan)
     expander, total = Expander(plan.names.z, definitions), sp.S.Zero
@@ -135,8 +134,6 @@ def flip_rate(model: Model, parameter: str = "u") -> sp.Eq:
         else:
             total += flux.expression
     if total == 0:
-        raise OutOfReach(
-            f"the switch does not flip at first order in {parameter}; use geneswitch switching for the rate"
-        )
+        raise OutOfReach(f"the switch does not flip at first order in {parameter}")
     total = sp.factor_terms(sp.collect(total, sorted(total.atoms(IntegralI), key=sp.default_sort_key)))
     return equation(sp.Symbol("lambda_flip", positive=True), model.rate_symbol(parameter) * total)

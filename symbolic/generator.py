@@ -47,10 +47,7 @@ class Operator:
 
 def polynomial_terms(transition: Transition, counts: Sequence[sp.Symbol]) -> list[tuple[Powers, sp.Expr]]:
     if not transition.propensity.is_polynomial(*counts):
-        raise OutOfReach(
-            f"reaction '{transition.reaction}' has a law that is not a polynomial in the counts; "
-            "the numeric commands solve, switching and sweep take any law"
-        )
+        raise OutOfReach(f"reaction '{transition.reaction}' has a law that is not a polynomial in the counts")
     return sp.Poly(transition.propensity, *counts).terms()
 
 
@@ -146,16 +143,14 @@ def split_transitions(model: Model, parameter: str) -> tuple[tuple[Transition, .
     for transition in model.transitions:
         slope = transition.propensity.diff(small)
         if sp.simplify(slope.diff(small)) != 0 or transition.jump_law.mean_size.has(small):
-            raise OutOfReach(
-                f"{parameter} does not enter reaction '{transition.reaction}' linearly; expand in another rate"
-            )
+            raise OutOfReach(f"{parameter} does not enter reaction '{transition.reaction}' linearly")
         rest = transition.propensity.xreplace({small: sp.S.Zero})
         if rest != 0:
             constant.append(replace(transition, propensity=rest))
         if slope != 0:
             linear.append(replace(transition, propensity=slope.xreplace({small: sp.S.Zero})))
     if not linear:
-        raise OutOfReach(f"no reaction depends on {parameter}; expand in another rate")
+        raise OutOfReach(f"no reaction depends on {parameter}")
     return tuple(constant), tuple(linear)
 
 

@@ -55,7 +55,7 @@ def coefficient_of_inverse(
     if not _separates(solved):
         raise OutOfReach(
             f"in state {solved.state} species are made in batches or converted into one another, so the "
-            "coefficients of its integral solution are not finite sums; use that solution, or geneswitch series"
+            "coefficients of its integral solution are not finite sums"
         )
     common = scale * v ** (solved.leak - 1) / solved.rate
     exponent, limits, choices = at(solved.exponent, z, [0] * len(z)), [], []

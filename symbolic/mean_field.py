@@ -70,9 +70,7 @@ def physical_root(polynomial: sp.Expr, model: Model) -> sp.Expr:
         a, b, c = coefficients
         roots = [(-b + sign * sp.sqrt(b**2 + sp.factor(-4 * a * c))) / (2 * a) for sign in (1, -1)]
     else:
-        raise OutOfReach(
-            f"the mean-field polynomial has degree {len(coefficients) - 1}; geneswitch moments solves it numerically"
-        )
+        raise OutOfReach(f"the mean-field polynomial has degree {len(coefficients) - 1}")
     positive = [root for root in roots if model.evaluate(root).is_positive]
     if len(positive) != 1:
         raise OutOfReach(f"the mean-field polynomial has {len(positive)} positive roots at these rates")
@@ -94,7 +92,7 @@ def mean_field(model: Model) -> MeanField:
         need = (
             f"involves {len(means)} conditional means" if means else "is not needed: the equations close by themselves"
         )
-        raise OutOfReach(f"the mean-field closure {need}; geneswitch moments solves them")
+        raise OutOfReach(f"the mean-field closure {need}")
     mean, weight = hierarchy.symbol(*means[0]), hierarchy.symbol(means[0][0], (0,) * size)
     # The closure is homogeneous, so at fixed x the equations are linear.
     rows = {
@@ -105,7 +103,7 @@ def mean_field(model: Model) -> MeanField:
     unknowns = [hierarchy.symbol(*key) for key in others]
     solutions = sp.linsolve([rows[key] for key in others], unknowns) if others else [()]
     if not solutions or sp.Tuple(*next(iter(solutions))).has(*unknowns):
-        raise OutOfReach("the mean-field equations do not determine the other moments; geneswitch moments solves them")
+        raise OutOfReach("the mean-field equations do not determine the other moments")
     values = {mean: x * weight, **dict(zip(unknowns, map(sp.factor, next(iter(solutions))), strict=True))}
     total = sum(hierarchy.symbol(state, (0,) * size) for state in model.states).xreplace(values)  # type: ignore[union-attr]
     return MeanField(

@@ -5,6 +5,7 @@ state leaves a weight c(n) free. Normalisation fixes one combination of the weig
 order n + 1 fixes the others.
 """
 
+import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from .characteristics import Characteristics, solve_state
 from .explicit import Expander, NestedIntegral
 from .generator import Generator, split, split_transitions
 from .notation import Notation, at, equation
+from .parameter import candidates, expansion_rate
 from .symmetry import Symmetry, representatives
 
 Functions = dict[str, sp.Expr]
@@ -117,11 +119,12 @@ def _in_turn(states: Sequence[str], transitions: Sequence[Transition]) -> list[s
 
 
 def _opening_rates(model: Model) -> Iterator[str]:
-    """The rates at whose zero the states could be solved in turn."""
-    for name in model.rates:
+    """The rates in which the series can be derived."""
+    for name in candidates(model):
         with suppress(CycleError, OutOfReach):
             _in_turn(model.states, split_transitions(model, name)[0])
-            yield name
+            perturbation_series(model, 0, name)
+            yield f"--in {shlex.quote(model.labels.get(name, name))}"
 
 
 def _solving_order(model: Model, unperturbed: Generator, parameter: str) -> list[str]:
@@ -133,8 +136,7 @@ def _solving_order(model: Model, unperturbed: Generator, parameter: str) -> list
     closing, others = max(links, key=lambda t: model.states.index(t.before)), " or ".join(_opening_rates(model))
     raise OutOfReach(
         f"at {parameter} = 0 reaction '{closing.reaction}' still closes the cycle {' -> '.join(cycle)}, so the states "
-        f"cannot be solved in turn; {f'expand in {others} instead, or ' if others else ''}use geneswitch "
-        f"series for the numbers"
+        f"cannot be solved in turn{f'; expand in another rate, with {others}' if others else ''}"
     )
 
 
@@ -222,8 +224,7 @@ def _require_one_sink(plan: Scheme, definitions: list[sp.Eq], matrix: dict[tuple
     if not set.intersection(*reach.values()):
         raise OutOfReach(
             f"the states {', '.join(plan.conserving)} do not exchange probability at first order in "
-            f"{plan.parameter}, so their weights need a deeper solvability condition; geneswitch series finds "
-            f"them numerically"
+            f"{plan.parameter}, so their weights need a deeper solvability condition"
         )
 
 
@@ -262,14 +263,19 @@ def _order(plan: Scheme, n: int, previous: Functions, matrix: dict[tuple[str, st
     return Order(n, tuple(definitions), tuple(lookahead), tuple(weights.values()), tuple(conditions))
 
 
-def perturbation_series(model: Model, order: int, parameter: str = "u") -> PerturbationSeries:
-    """Derive the orders from 0 to `order`. The cost grows linearly.
+def derivable_rate(model: Model, named: str | None) -> str:
+    return expansion_rate(model, lambda name: perturbation_series(model, 1, name), named)
+
+
+def perturbation_series(model: Model, order: int, parameter: str | None = None) -> PerturbationSeries:
+    """Derive the orders from 0 to `order`, by default in u, or in a rate that is chosen. The cost grows linearly.
 
     >>> from geneswitch.models import load
     >>> perturbation_series(load("exclusive"), 1).orders[1].conditions
     (Eq(c_1^(1), -K_0^(1)(1, 1)/2),)
     """
     require_within("the order", order, 0, MAX_SERIES_ORDER)
+    parameter = derivable_rate(model, parameter)
     plan, exchange, matrix = scheme(model, parameter), list[sp.Eq](), dict[tuple[str, str], sp.Expr]()
     if len(plan.conserving) > 1:
         exchange, matrix = exchange_fluxes(plan)

@@ -19,14 +19,12 @@ MAX_SYMBOLIC_STATES = 9
 def stationary_weights(states: Sequence[str], rate: Callable[[str, str], sp.Expr]) -> dict[str, sp.Expr]:
     """The stationary law of a small chain, given rate(after, before)."""
     if len(states) > MAX_SYMBOLIC_STATES:
-        raise OutOfReach(
-            f"limits are derived for up to {MAX_SYMBOLIC_STATES} switch states; geneswitch solve has no such limit"
-        )
+        raise OutOfReach(f"limits are derived for up to {MAX_SYMBOLIC_STATES} switch states")
     matrix = sp.Matrix([[rate(after, before) if after != before else 0 for before in states] for after in states])
     matrix -= sp.diag(*(sum(matrix.col(j)) for j in range(len(states))))
     kernel = DomainMatrix.from_Matrix(matrix).to_field().nullspace().to_Matrix()
     if kernel.rows != 1:
-        raise OutOfReach("in this limit the switch has several stationary laws; geneswitch solve treats the full model")
+        raise OutOfReach("in this limit the switch has several stationary laws")
     return {state: sp.factor(weight / sum(kernel)) for state, weight in zip(states, kernel, strict=True)}
 
 

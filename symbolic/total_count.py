@@ -11,8 +11,6 @@ from .generator import Generator
 from .kummer import KummerSolution, recognise_kummer
 from .notation import Notation, at, equation
 
-_INSTEAD = "geneswitch solve gives the distribution numerically"
-
 
 def _moves(model: Model, state: str, group: dict[str, int], laws: dict[Transition, sp.Expr]) -> dict[Any, sp.Expr]:
     """The rate of each change of group and of total count."""
@@ -41,7 +39,7 @@ def _lumped(model: Model, laws: dict[Transition, sp.Expr]) -> tuple[list[tuple[s
             if law.has(*others):
                 raise OutOfReach(
                     f"through reaction '{example.reaction}' the total count depends on how it is shared "
-                    f"among the species; {_INSTEAD}"
+                    f"among the species"
                 )
             after = names.states[target]
             transitions.append(replace(example, after=after, jump=jump.step, propensity=law, burst=jump.burst))
@@ -103,7 +101,7 @@ class TotalCount:
             weight = sp.cancel(self.weights[0][order] + self.weights[1][order])
             top, bottom = (sp.Poly(part, z) for part in sp.fraction(weight))
             if not bottom.is_monomial:
-                raise OutOfReach(f"the law of the total count is not a finite sum; {_INSTEAD}")
+                raise OutOfReach("the law of the total count is not a finite sum")
             for (power,), coefficient in top.terms():
                 index = N + order - power + bottom.degree()
                 terms.append(coefficient / bottom.LC() * index**order * T(index))
@@ -129,10 +127,10 @@ def total_count(model: Model, at_rates: bool = False, given: sp.Eq | None = None
     states, (z,) = lumped.names.states, lumped.names.z
     blocks = [[lumped.block(after, before) for before in states] for after in states]
     if len(groups) != 2 or any(block.order > 1 for row in blocks for block in row):
-        raise OutOfReach(f"the total count does not reduce to two first-order equations; {_INSTEAD}")
+        raise OutOfReach("the total count does not reduce to two first-order equations")
     slopes, values = (sp.Matrix([[block.coefficient(axis) for block in row] for row in blocks]) for axis in (0, None))
     if sp.cancel(slopes.det()) == 0:
-        raise OutOfReach(f"the equations of the total count are degenerate; {_INSTEAD}")
+        raise OutOfReach("the equations of the total count are degenerate")
     flow = (-slopes.inv(method="ADJ") * values).applyfunc(sp.cancel)
     equations = tuple(equation(row[0](_function(0, z)) + row[1](_function(1, z)), sp.S.Zero) for row in blocks)
     for kept, gone in ((1, 0), (0, 1)):
@@ -150,4 +148,4 @@ def total_count(model: Model, at_rates: bool = False, given: sp.Eq | None = None
                 weights = {kept: (sp.S.One, sp.S.Zero), gone: (own, slope)}
                 ode = equation(y.diff(z, 2) + p * y.diff(z) + q * y, sp.S.Zero)
                 return TotalCount(tuple(groups), equations, ode, kummer, (weights[0], weights[1]))
-    raise OutOfReach(f"the equation of the total count is not Kummer's; {_INSTEAD}")
+    raise OutOfReach("the equation of the total count is not Kummer's")
