@@ -5,12 +5,37 @@ from typing import Any, NoReturn
 
 _CLOSURES = "mean-field (default), zero, normal, poisson, log-normal, gamma or derivative-matching"
 _SHARED: dict[str, dict[str, Any]] = {
-    "--in": {"dest": "parameter", "metavar": "NAME", "help": "the rate to expand in (default u)"},
+    "--in": {
+        "dest": "parameter",
+        "metavar": "NAME",
+        "help": "the rate to expand in (default: u, or else one that is chosen)",
+    },
     "--digits": {"type": int, "metavar": "D", "help": "work until D digits are right"},
     "--closure": {"default": "mean-field", "metavar": "NAME", "help": _CLOSURES},
     "--plot": {"metavar": "FILE", "help": "draw the result to a PNG, PDF or SVG file"},
     "--explicit": {"type": int, "metavar": "N", "help": "write orders 1 to N out as nested integrals (default 2)"},
     "--moment-order": {"type": int, "default": 1, "metavar": "K", "help": "order of the moment equations (default 1)"},
+}
+
+_READING: dict[str, dict[str, Any]] = {
+    "--set": {
+        "action": "append",
+        "default": [],
+        "metavar": "NAME=VALUE",
+        "help": "change a rate or a start, as writing it in the file would; may be repeated",
+    },
+    "--hold": {
+        "action": "append",
+        "default": [],
+        "metavar": "NAME",
+        "help": "keep a species constant; may be repeated",
+    },
+    "--laws": {
+        "default": "as-written",
+        "choices": ["as-written", "guarded", "combinatorial"],
+        "help": "guarded stops a reaction that lacks its reactants; combinatorial reads A^2 as A*(A - 1)",
+    },
+    "--size": {"metavar": "N", "help": "the number of molecules in one unit of amount"},
 }
 
 
@@ -36,9 +61,9 @@ def parser() -> argparse.ArgumentParser:
                 metavar="MODEL",
                 help="a built-in name, or an Antimony or SBML file (default exclusive)",
             )
-            sub.add_argument(
-                "--set", action="append", default=[], metavar="NAME=VALUE", help="change a rate; may be repeated"
-            )
+            reading = sub.add_argument_group("how to read the model")
+            for flag, settings in _READING.items():
+                reading.add_argument(flag, **settings)
         for flag in shared:
             sub.add_argument(flag, **_SHARED[flag])
         sub.add_argument("--json", action="store_true", help="print one JSON object")

@@ -5,18 +5,19 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from .. import derivations, numeric
 from ..derivations.plots import FORMATS
-from ..models import GeneswitchWarning, InputError, Model, OutOfReach, load
+from ..models import AccuracyError, GeneswitchWarning, InputError, Model, OutOfReach, load
 from ..models.builtin import BUILT_IN
 from ..models.errors import MAX_GRID_POINTS
 from ..models.files import require_destination
 from ..models.model import number_text
 from ..models.names import exact
-from ..numeric.sweep import grid
+from ..numeric.grids import grid
+from ..numeric.workers import WorkersLost
 from .output import (
     heading,
     json_number,
@@ -43,9 +44,10 @@ def _assignments(items: list[str], flag: str) -> dict[str, str]:
 
 
 def _model(options: Namespace) -> Model:
-    model = load(options.model).with_rates(**_assignments(options.set, "--set"))
+    choices = {key: getattr(options, key) for key in ("hold", "laws", "size")}
+    model = load(options.model, values=_assignments(options.set, "--set"), **choices)
     if getattr(options, "parameter", None) is not None:
-        model.rate_symbol(options.parameter)
+        options.parameter = model.rate_symbol(options.parameter).name
     return model
 
 
@@ -54,7 +56,8 @@ def _rates(model: Model) -> dict[str, str]:
 
 
 def _title(model: Model, what: str) -> None:
-    print(f"{model.name} ({', '.join(f'{name} = {value}' for name, value in _rates(model).items())}): {what}\n")
+    rates = ", ".join(f"{model.labelled(name)} = {value}" for name, value in _rates(model).items())
+    print(f"{model.name} ({rates}): {what}\n" if rates else f"{model.name}: {what}\n")
 
 
 def _about(model: Model) -> dict[str, Any]:
@@ -63,7 +66,7 @@ def _about(model: Model) -> dict[str, Any]:
 
 def _contents(options: Namespace) -> dict[str, Any]:
     chosen = {key: getattr(options, key) for key in ("order", "explicit", "moment_order", "closure")}
-    return chosen | {"parameter": options.parameter or "u"}
+    return chosen | {"parameter": options.parameter}
 
 
 def derive(options: Namespace) -> None:
@@ -96,7 +99,7 @@ def latex(options: Namespace) -> None:
 def _distribution(model: Model, options: Namespace) -> numeric.Distribution:
     if options.time is None:
         settings = {key: getattr(options, key) for key in ("order", "digits", "seed", "duration")}
-        return numeric.stationary(model, options.method, parameter=options.parameter or "u", **settings)
+        return numeric.stationary(model, options.method, parameter=options.parameter, **settings)
     for flag in ("order", "duration"):
         if getattr(options, flag) is not None:
             raise InputError(f"--{flag} cannot be used with --time")
@@ -130,7 +133,7 @@ def solve(options: Namespace) -> None:
         model,
         f"{when}, {result.method}" + (f" to order {result.details['order']}" if "order" in result.details else ""),
     )
-    print_summary(result.summary, options.digits, statistical=result.method == "ssa")
+    print_summary(model, result.summary, options.digits, statistical=result.method == "ssa")
     note = "; ± is one standard error" if result.method == "ssa" else ""
     print(f"\nL1 error {result.error:.1e} on {len(result.state)} points{note}")
     if "radius" in result.details:
@@ -140,10 +143,12 @@ def solve(options: Namespace) -> None:
 def series(options: Namespace) -> None:
     model, digits = _model(options), options.digits
     with progress():
-        result = numeric.series(model, options.order, options.parameter or "u", digits)
+        result = numeric.series(model, options.order, options.parameter, digits)
         radius, value = result.radius, float(model.rates[result.parameter])
     if value >= radius:
-        message = f"{result.parameter} = {value:g} is outside the radius of convergence; use solve --method resummed"
+        message = (
+            f"{result.parameter} = {value:g} is outside the radius of convergence, so more orders make the sum worse"
+        )
         warnings.warn(message, GeneswitchWarning, stacklevel=1)
     if options.json:
         terms = [json_summary(t.summary, digits) | {"error": json_number(t.error, digits and 3)} for t in result.terms]
@@ -151,14 +156,14 @@ def series(options: Namespace) -> None:
             _about(model) | {"parameter": result.parameter, "terms": terms, "radius": json_number(radius, digits and 3)}
         )
         return
-    _title(model, f"coefficients of {result.parameter}^n")
+    _title(model, f"coefficients of {model.labelled(result.parameter)}^n")
     paths = list(result.terms[0].summary.values)
     for group in [
         [p for p in paths if p[0] == "probability"],
         *([p for p in paths if p[2:] == (x,)] for x in model.species),
     ]:
         cells = [[trusted(t.summary.values[p], t.summary.errors[p], digits) for p in group] for t in result.terms]
-        print_table(["n", *map(heading, group)], [[str(n), *row] for n, row in enumerate(cells)], left=0)
+        print_table(["n", *(heading(model, p) for p in group)], [[str(n), *row] for n, row in enumerate(cells)], left=0)
         print()
     print(f"radius of convergence: {radius_text(radius)}")
 
@@ -187,14 +192,14 @@ def moments(options: Namespace) -> None:
         return
     _title(model, f"moments to order {options.order}, " + (f"{result.closure} closure" if result.closure else "exact"))
     if times is None:
-        print_summary(summary)
+        print_summary(model, summary)
     else:
         paths = [path for path in summary.values if path[0] in ("mean", "sd")]
         rows = [
             [f"{t:.10g}", *(trusted(summary.values[p][i], summary.errors[p][i], 8) for p in paths)]
             for i, t in enumerate(times)
         ]
-        print_table(["time", *map(heading, paths)], rows, left=0)
+        print_table(["time", *(heading(model, p) for p in paths)], rows, left=0)
     if result.closure:
         print("\nThe digits are those of the closed equations; the closure itself is an approximation.")
 
@@ -240,8 +245,12 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the scheduler at {address}: {error}") from None
-    with client:
+    try:
         yield client.get_executor(pure=False)
+    finally:
+        # A scheduler that has died does not answer the goodbye.
+        with suppress(OSError):
+            client.close(timeout=1)
 
 
 def sweep(options: Namespace) -> int:
@@ -263,6 +272,11 @@ def sweep(options: Namespace) -> int:
             f"{len(failed)} rows hold a reason for failing, first: {failed[0]['reason']}",
             GeneswitchWarning,
             stacklevel=1,
+        )
+    lost = sum(row["reason"].startswith(WorkersLost.__name__) for row in rows)
+    if lost:
+        raise AccuracyError(
+            f"the workers were lost with {lost} points to go; the same command resumes from {options.out}"
         )
     return int(all(not row["error"] for row in rows))
 

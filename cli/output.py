@@ -10,6 +10,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
+from ..models import Model
 from ..numeric.progress import listening
 from ..numeric.summary import Path, Summary
 
@@ -59,7 +60,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: in
     Console(width=1_000_000, markup=False, highlight=False, emoji=False).print(table)
 
 
-def print_summary(summary: Summary, digits: int | None = None, statistical: bool = False) -> None:
+def print_summary(model: Model, summary: Summary, digits: int | None = None, statistical: bool = False) -> None:
     def cell(*path: str) -> str:
         return (
             trusted(summary.values[path], summary.errors[path], digits, statistical) if path in summary.values else ""
@@ -67,15 +68,17 @@ def print_summary(summary: Summary, digits: int | None = None, statistical: bool
 
     tree = summary.nested()
     species = list(next(iter(tree["partial_mean"].values())))
-    rows = [[s, cell("probability", s), *(cell("partial_mean", s, x) for x in species)] for s in tree["probability"]]
-    print_table(["state", "probability", *(f"partial mean {x}" for x in species)], rows)
+    shown = model.labelled
+    rows = [[shown(s), cell("probability", s), *(cell("partial_mean", s, x) for x in species)] for s in model.states]
+    print_table(["state", "probability", *(f"partial mean {shown(x)}" for x in species)], rows)
     print()
     kinds = [kind for kind in ("mean", "sd") if kind in tree]
-    print_table(["species", *kinds], [[x, *(cell(kind, x) for kind in kinds)] for x in tree["mean"]])
+    print_table(["species", *kinds], [[shown(x), *(cell(kind, x) for kind in kinds)] for x in tree["mean"]])
 
 
-def heading(path: Path) -> str:
-    return {"probability": "P({})", "partial_mean": "{1} in {0}"}.get(path[0], f"{path[0]} {{}}").format(*path[1:])
+def heading(model: Model, path: Path) -> str:
+    pattern = {"probability": "P({})", "partial_mean": "{1} in {0}"}.get(path[0], f"{path[0]} {{}}")
+    return pattern.format(*map(model.labelled, path[1:]))
 
 
 def json_number(value: Any, digits: int | None = None) -> Any:

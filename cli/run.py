@@ -2,15 +2,15 @@
 
 import io
 import os
-import signal
 import sys
-import threading
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from .arguments import parser
+from .interruption import INTERRUPTED, interruptible
 
 
 def _say(message: object) -> None:
@@ -18,23 +18,28 @@ def _say(message: object) -> None:
 
 
 @contextmanager
-def _terminal_manners() -> Iterator[None]:
-    """Warnings take one line, and a request to terminate is an interruption, so that files get saved."""
+def _one_line_warnings() -> Iterator[None]:
     from ..models import GeneswitchWarning
 
     def show(message: Any, *_: Any, **__: Any) -> None:
         _say(f"warning: {message}")
 
-    in_charge = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_charge else None
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", GeneswitchWarning)
+        warnings.showwarning = show
+        yield
+
+
+def _run(options: Namespace) -> int:
+    from ..models import AccuracyError, GeneswitchError
+    from . import commands
+
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", GeneswitchWarning)
-            warnings.showwarning = show
-            yield
-    finally:
-        if in_charge:
-            signal.signal(signal.SIGTERM, before)
+        with _one_line_warnings():
+            return getattr(commands, options.command)(options) or 0
+    except GeneswitchError as error:
+        _say(error)
+        return 1 if isinstance(error, AccuracyError) else 2
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -50,21 +55,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     if options.command is None:
         parser().print_help()
         return 2
-    from ..models import AccuracyError, GeneswitchError
-    from . import commands
-
     try:
-        with _terminal_manners():
-            return getattr(commands, options.command)(options) or 0
-    except GeneswitchError as error:
-        _say(error)
-        return 1 if isinstance(error, AccuracyError) else 2
+        with interruptible():
+            return _run(options)
     except (MemoryError, RecursionError) as error:
         _say(f"the problem is too {'large for the memory' if isinstance(error, MemoryError) else 'deeply nested'}")
         return 2
     except KeyboardInterrupt:
         _say("interrupted")
-        return 130
+        return INTERRUPTED
     except BrokenPipeError:
         # Python would otherwise complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

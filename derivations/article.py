@@ -12,7 +12,6 @@ import sympy as sp
 from ..models import AccuracyError, GeneswitchWarning, Model, OutOfReach
 from ..models.files import whole_file
 from ..models.model import number_text
-from ..models.names import Name
 from ..symbolic.notation import notation
 from .document import Document, literal, spans
 from .typeset import aligned, inline
@@ -71,9 +70,10 @@ def title(model: Model) -> str:
 
 def legend(model: Model) -> str:
     """What the indices of the derivation stand for."""
-    states = ", ".join(f"{i} is {literal(state)}" for i, state in enumerate(model.states))
+    states = ", ".join(f"{i} is {literal(model.labelled(state))}" for i, state in enumerate(model.states))
     counts = ", ".join(
-        f"{inline(n)} counts {literal(x)}" for n, x in zip(notation(model).counts, model.species, strict=True)
+        f"{inline(n)} counts {literal(model.labelled(x))}"
+        for n, x in zip(notation(model).counts, model.species, strict=True)
     )
     rates = ", ".join(f"{inline(model.symbols[name])} = {number_text(value)}" for name, value in model.rates.items())
     return (
@@ -86,9 +86,9 @@ def legend(model: Model) -> str:
 def _reactions(model: Model) -> str:
     rows = []
     for reaction in model.reactions:
-        sides = [side.strip() or "nothing" for side in reaction.scheme.split("->")]
-        law = reaction.law.xreplace({s: model.symbols.get(s.name, Name(s.name)) for s in reaction.law.free_symbols})
-        shown = inline(law) if sp.count_ops(law) < 16 else literal(str(reaction).partition(";")[2])
+        sides = [model.labelled(side.strip()) or "nothing" for side in reaction.scheme.split("->")]
+        law = model.named(reaction.law)
+        shown = inline(law) if sp.count_ops(law) < 16 else literal(model.labelled(str(reaction).partition(";")[2]))
         rows.append(rf"{_typewriter(sides[0])} $\to$ {_typewriter(sides[1])} & {tex(shown)} \\")
     columns = r"p{0.48\textwidth}p{0.42\textwidth}"
     return "\n".join(

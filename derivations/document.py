@@ -119,6 +119,10 @@ class Document:
             yield
         except OutOfReach as error:
             if str(error) not in self.gaps.values():
-                quoted = re.sub(r"reaction '([^']*)'", lambda match: f"reaction {literal(match[1])}", str(error))
+                quoted = re.sub(
+                    r"reaction '([^']*)'",
+                    lambda match: f"reaction {literal(self.model.labelled(match[1]))}",
+                    str(error),
+                )
                 self.remark(f"This derivation leaves out {what}: {quoted}.")
             self.gaps[name] = str(error)

@@ -27,6 +27,11 @@ def save_figure(figure: Any, path: PathLike) -> None:
         figure.savefig(scratch, dpi=130)
 
 
+def _shown(model: Model, name: str) -> str:
+    """matplotlib would read a dollar as the start of mathematics."""
+    return model.labelled(name).replace("$", r"\$")
+
+
 def _visible(weights: Array) -> tuple[int, int]:
     """The counts between which nearly all the weight lies."""
     mass = np.cumsum(abs(weights)) / max(abs(weights).sum(), 1e-300)
@@ -56,13 +61,13 @@ def _draw_bars(axes: Any, result: Distribution, species: str) -> None:
     (low, high), below = _visible(total), np.zeros(len(total))
     shown = slice(low, high + 1)
     for state in result.model.states if len(result.model.states) <= 10 else [None]:
-        part = result.marginal(species, state=state).astype(float)
+        part, label = result.marginal(species, state=state).astype(float), state and _shown(result.model, state)
         if high - low < 200:
-            axes.bar(np.arange(low, high + 1), part[shown], bottom=below[shown], width=0.85, label=state)
+            axes.bar(np.arange(low, high + 1), part[shown], bottom=below[shown], width=0.85, label=label)
         else:
-            axes.fill_between(np.arange(low, high + 1), below[shown], (below + part)[shown], step="mid", label=state)
+            axes.fill_between(np.arange(low, high + 1), below[shown], (below + part)[shown], step="mid", label=label)
         below += part
-    axes.set(xlabel=species, ylabel="probability")
+    axes.set(xlabel=_shown(result.model, species), ylabel="probability")
     axes.xaxis.get_major_locator().set_params(integer=True)
     if 1 < len(result.model.states) <= 10:
         axes.legend(title="state", frameon=False)
@@ -73,7 +78,7 @@ def plot_distribution(result: Distribution, path: PathLike | None = None) -> Any
     species = result.model.species
     if len(species) == 2 and len(np.unique(result.counts[:, 0])) < len(np.unique(result.counts, axis=0)):
         figure, (axes,) = new_figure(1, 1, (5.6, 4.5))
-        draw_contours(axes, result.marginal(), species)
+        draw_contours(axes, result.marginal(), [_shown(result.model, name) for name in species])
     else:
         figure, panels = new_figure(1, len(species), (5.6 if len(species) == 1 else 4.2, 3.8))
         for axes, name in zip(panels, species, strict=True):
@@ -105,13 +110,15 @@ def plot_sweep(model: Model, rows: Sequence[Mapping[str, str]], path: PathLike |
             for index, column in enumerate(chosen):
                 drawn.append(np.array([float(row[column] or "nan") for row in curve]))
                 setting = ", ".join(
-                    f"{name} = {float(exact(v)):.3g}" for name, v in zip(varied[1:], others, strict=True)
+                    f"{_shown(model, name)} = {float(exact(v)):.3g}" for name, v in zip(varied[1:], others, strict=True)
                 )
-                label = setting if kind == "relaxation_rate" else column[len(kind) + 1 : -1] * (number == 0)
+                label = (
+                    setting if kind == "relaxation_rate" else _shown(model, column[len(kind) + 1 : -1]) * (number == 0)
+                )
                 style = {"color": f"C{number if others else index}", "linestyle": ("-", "--", ":", "-.")[index % 4]}
                 axes.plot(x, drawn[-1], marker="." if len(x) < 30 else None, label=label or None, **style)
         scales = ["log" if _is_logarithmic(values) else "linear" for values in (x, np.concatenate(drawn))]
-        axes.set(xlabel=varied[0], ylabel=kind.replace("_", " "), xscale=scales[0], yscale=scales[1])
+        axes.set(xlabel=_shown(model, varied[0]), ylabel=kind.replace("_", " "), xscale=scales[0], yscale=scales[1])
         if 0 < len(axes.get_legend_handles_labels()[0]) <= 10:
             axes.legend(frameon=False)
     figure.suptitle(model.name, parse_math=False)

@@ -4,6 +4,7 @@ Many seeds, from zero to far out, descend the rate equations together. Each stab
 basin, and so is wherever the initial state leads. More seeds are then tried between the basins.
 """
 
+import shlex
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations, islice
@@ -233,14 +234,28 @@ def _landmarks(model: Model, horizon: float | None) -> Landmarks:
     return Landmarks(tuple(points), tuple(model.species[i] for i in sorted(runaway)), tuple(basins))
 
 
+def _sinks_to_hold(model: Model) -> str:
+    """Advice for species that only collect what decays. No law feels them, so holding them changes nothing else."""
+    felt = {symbol.name for reaction in model.reactions for symbol in reaction.law.free_symbols}
+    sinks = landmarks(model).runaway
+    if felt & set(sinks) or len(sinks) == len(model.species):
+        return ""
+    words = shlex.join(word for name in sinks for word in ("--hold", model.labelled(name)))
+    return f"; pass {words} to stop counting what only piles up"
+
+
 def require_bounded(model: Model, context: str = "") -> None:
     for name in landmarks(model).runaway:
-        raise InputError(f"the model has no stationary state{context}: {name} grows without bound, or past 1e12")
+        fault = f"the model has no stationary state{context}: {model.labelled(name)} grows without bound, or past 1e12"
+        raise InputError(fault + ("" if context else _sinks_to_hold(model)))
 
 
 def describe_basins(model: Model, basins: list[Array]) -> str:
     """Such as "(P = 42) and (P = 280)", naming only the species that differ most."""
     spread = np.ptp(np.sqrt(basins), axis=0)
     shown = sorted(np.argsort(-spread)[:3])
-    places = ["(" + ", ".join(f"{model.species[i]} = {basin[i]:.0f}" for i in shown) + ")" for basin in basins[:4]]
+    places = [
+        "(" + ", ".join(f"{model.labelled(model.species[i])} = {basin[i]:.0f}" for i in shown) + ")"
+        for basin in basins[:4]
+    ]
     return " and ".join(places) + (" and others" if len(basins) > len(places) else "")

@@ -28,6 +28,7 @@ def parse_start(model: Model, start: str | Mapping[str, object] | None) -> Start
     seen, held = set(), dict[str, int]()
     for item in filter(None, map(str.strip, (start or "").split(","))):
         name, equals, text = map(str.strip, item.partition("="))
+        name = model.identify(name) if equals else {model.labelled(s): s for s in model.states}.get(name, name)
         if (key := name if equals else "the state") in seen:
             raise InputError(f"the start gives {key} twice")
         seen.add(key)
@@ -47,7 +48,7 @@ def parse_start(model: Model, start: str | Mapping[str, object] | None) -> Start
 
 def _target(model: Model, until: str) -> Callable[[int, Array], Array]:
     def lookup(name: str) -> sp.Expr:
-        return model.observables.get(name, sp.Symbol(name))
+        return model.observables.get(model.identify(name), sp.Symbol(model.identify(name)))
 
     condition = from_tree(parse_tree(until), lookup)
     if condition.is_Symbol and condition.name in model.occupancy[model.initial_state]:

@@ -1,6 +1,7 @@
 """The numbers that every method reports: weights of the states, means and standard deviations."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +10,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ..models import InputError, Model
+from ..models import GeneswitchWarning, Model
 from .laws import formula_values
 from .precision import Array, mapped, mpmath_function, to_arf, to_mpf
 
@@ -75,7 +76,8 @@ class Summarised:
         return self.summary.nested().get("sd", {})
 
 
-def _observed(model: Model, formula: sp.Expr, state: Array, counts: Array, precise: bool) -> Array:
+def _observed(model: Model, formula: sp.Expr, state: Array, counts: Array, precise: bool) -> Array | None:
+    """The formula at each point; None if it is not finite at all of them."""
     if formula.is_Symbol and formula.name in model.species:
         return counts[:, model.species.index(formula.name)].astype(object if precise else float)
     values = np.zeros(len(state), dtype=object if precise else float)
@@ -83,7 +85,7 @@ def _observed(model: Model, formula: sp.Expr, state: Array, counts: Array, preci
         law, here = model.in_state(formula, name), counts[state == index]
         values[state == index] = doubles = formula_values(model.counts, law)(here)
         if not np.all(np.isfinite(doubles)):
-            raise InputError(f"the observable {formula} is not finite at every count")
+            return None
         if precise:
             function = mpmath_function(model.counts, law)
             values[state == index] = mapped(lambda *n, f=function: to_arf(f(*n)), *here.T)
@@ -102,7 +104,13 @@ def summarise(
         sizes = abs(weight[where].astype(float))
         errors[path] = float(sizes @ error[where] if isinstance(error, np.ndarray) else error * sizes.max(initial=0))
 
-    observed = {name: _observed(model, f, state, counts, precise) for name, f in reported(model).items()}
+    observed = {}
+    for name, formula in reported(model).items():
+        if (weight := _observed(model, formula, state, counts, precise)) is not None:
+            observed[name] = weight
+        else:
+            message = f"{model.labelled(name)} has no mean, since its rule is not finite at every count"
+            warnings.warn(message, GeneswitchWarning, stacklevel=1)
     members = {name: np.flatnonzero(state == index) for index, name in enumerate(model.states)}
     for name, where in members.items():
         add(("probability", name), np.ones(len(state)), where, number(vector[where].sum()))
