@@ -1,5 +1,6 @@
 """One function for each command. Each checks its input before any long work."""
 
+import logging
 import sys
 import warnings
 from argparse import Namespace
@@ -239,6 +240,9 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         from distributed.comm import get_address_host_port
     except ImportError:
         raise OutOfReach("--scheduler needs Dask: install geneswitch with its extra [cluster]") from None
+    # Dask logs a traceback when its scheduler goes away, which the sweep reports in words.
+    for library in ("distributed", "distributed.client", "tornado", "asyncio"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     try:
         # A client that is refused a malformed address hangs when it is collected.
         get_address_host_port(address)

@@ -24,6 +24,8 @@ _RATES_PER_STEP, _SEEDS = 100_000, (6, 192)
 # Steps in log(1 + count). The first crosses the whole range in 40 steps; the second does not skip a narrow basin.
 _STRIDE, _FINE_STRIDE = 0.4, 0.03
 _MOST_STEPS, _SETTLED = 100, 1e-6
+# A count that is held this closely at a step in its law has settled. Its reach regrows more slowly than it is halved.
+_PINNED, _REGROWTH = 1e-3, 1.1
 # A slope that changes the velocity by less than this share of the steepest one is rounding.
 _FLAT = 1e-12
 # Following one path with the stiff solver costs as much as a whole descent, so few are followed.
@@ -84,6 +86,7 @@ def _descend(equations: RateEquations, drift: Drift, y: Array, stride: float) ->
     Gives where each row of y ended, and whether it settled there.
     """
     y, moving, dt = y.copy(), np.arange(len(y)), None
+    reach, heading = np.full(y.shape, stride), np.zeros(y.shape)
     for _ in range(_MOST_STEPS):
         velocity, jacobian = equations.linearised(drift, y[moving])
         if dt is None:
@@ -93,9 +96,20 @@ def _descend(equations: RateEquations, drift: Drift, y: Array, stride: float) ->
         damping += _FLAT * abs(jacobian).max(axis=2)
         matrix = np.nan_to_num(damping[:, :, None] * np.eye(y.shape[1]) - jacobian)
         step = np.nan_to_num(np.linalg.solve(matrix, velocity[:, :, None])[:, :, 0])
-        length = abs(step).max(axis=1) + 1e-300
+        pinned = np.zeros(step.shape, dtype=bool)
+        if equations.has_steps:
+            # A drift that jumps from positive to negative has no zero. Bisection closes in on the jump.
+            turned = velocity * heading[moving] < 0
+            reach[moving] = np.minimum(stride, reach[moving] * np.where(turned, 0.5, _REGROWTH))
+            heading[moving], pinned = np.sign(velocity), reach[moving] < _PINNED
+            # The other counts answer to the shortened step, not to the one that was proposed.
+            short = reach[moving] < np.minimum(stride, abs(step))
+            matrix = np.where(short[:, :, None], np.eye(y.shape[1]), matrix)
+            velocity = np.where(short, heading[moving] * reach[moving], velocity)
+            step = np.nan_to_num(np.linalg.solve(matrix, velocity[:, :, None])[:, :, 0])
+        length = np.where(pinned, 0, abs(step)).max(axis=1) + 1e-300
         y[moving] = np.maximum(y[moving] + step * np.minimum(1, stride / length)[:, None], 0)
-        unsettled = (length > _SETTLED) | (dt * equations.slowest < 1 / _SETTLED)
+        unsettled = (length > (_PINNED if equations.has_steps else _SETTLED)) | (dt * equations.slowest < 1 / _SETTLED)
         dt = (dt * np.clip(1.5 * stride / length, 0.25, 10))[unsettled]
         if not len(moving := moving[unsettled]):
             break
@@ -104,7 +118,9 @@ def _descend(equations: RateEquations, drift: Drift, y: Array, stride: float) ->
 
 def _decay_rate(equations: RateEquations, drift: Drift, counts: Array) -> float:
     """Of the slowest small displacement. It is zero along a line of fixed points, and negative if unstable."""
-    jacobian = np.nan_to_num(equations.linearised(drift, np.log1p(counts[None, equations.free]))[1][0])
+    y = np.log1p(counts[equations.free])
+    jacobian = equations.slopes_across(drift, y) if equations.has_steps else equations.linearised(drift, y[None])[1][0]
+    jacobian = np.nan_to_num(jacobian)
     rate = -np.linalg.eigvals(jacobian).real.max()
     return float(rate) if abs(rate) > _FLAT * abs(jacobian).max() else 0.0
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
+import mpmath
 import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
@@ -16,6 +17,7 @@ from ..symbolic.conserved import conserved_sums
 from .laws import bad_rate, propensities
 from .memory import TooLarge, require_memory
 from .precision import Array, mapped, mpmath_function, to_arf
+from .program import with_exact_ties
 
 Start = tuple[str, tuple[int, ...]]
 # Sizes are capped here, so that the bytes that they need are still a double.
@@ -186,7 +188,7 @@ class Lattice:
         law = model.evaluate(transition.propensity * transition.jump_law.chance(channel.burst_size))
         axes = [i for i, count in enumerate(model.counts) if law.has(count)] or [0]
         distinct, inverse = np.unique(self.counts[channel.source][:, axes], axis=0, return_inverse=True)
-        function = mpmath_function([model.counts[i] for i in axes], law)
+        function = mpmath_function([model.counts[i] for i in axes], with_exact_ties(law, mpmath.eps))
         return mapped(lambda *counts: to_arf(function(*counts)), *distinct.T)[inverse.ravel()]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from ..models import OutOfReach
-from .precision import Array
+from .precision import EPSILON, Array
 
 Rates = Mapping[sp.Symbol, sp.Expr]
 
@@ -24,6 +24,10 @@ _LARGEST_EXACT_INTEGER = 2**53
 _MOST_CANCELLED = 100
 # Up to this power, multiplying is faster than the general routine.
 _MOST_MULTIPLIED = 4
+# The two sides of a tie each carry a few roundings.
+_TIE_ROUNDINGS = 16
+# What makes a law jump.
+STEPS = (sp.core.relational.Relational, sp.floor, sp.ceiling)
 
 
 class Op(IntEnum):
@@ -86,6 +90,41 @@ def _with_factorials_cancelled(product: sp.Expr) -> sp.Expr:
             if gap.is_Integer and abs(gap) <= _MOST_CANCELLED:
                 return product * bottom / top * sp.ff(top.args[0], gap)
     return product
+
+
+def with_exact_ties(law: sp.Basic, epsilon: Any) -> sp.Basic:
+    """The law with each comparison and floor taking two numbers that differ only by rounding to be equal.
+
+    Otherwise X^(1/3) >= 4 would fail at X = 64.
+    """
+    slack = sp.Rational(1, int(1 / (_TIE_ROUNDINGS * epsilon)))
+
+    def raised(x: sp.Expr) -> sp.Expr:
+        return x if x.is_Integer or x.is_Symbol and x.is_integer else x + slack * sp.Abs(x, evaluate=False)
+
+    def at_least(a: sp.Expr, b: sp.Expr) -> sp.Basic:
+        return sp.Ge(raised(a), b, evaluate=False)
+
+    def above(a: sp.Expr, b: sp.Expr) -> sp.Basic:
+        return sp.Gt(a, raised(b), evaluate=False)
+
+    def forgiving(node: Any) -> sp.Basic:
+        if not node.is_Relational:
+            sign = 1 if isinstance(node, sp.floor) else -1
+            return sign * sp.floor(raised(sign * node.args[0]), evaluate=False)
+        terms = sp.Add.make_args(node.lhs - node.rhs)
+        a, b = (sp.Add(*(sign * t for t in terms if (sign * t).as_coeff_Mul()[0] > 0)) for sign in (1, -1))
+        a, b = (b, a) if node.rel_op in ("<", "<=") else (a, b)
+        if node.rel_op in ("==", "!="):
+            return at_least(a, b) & at_least(b, a) if node.rel_op == "==" else above(a, b) | above(b, a)
+        return at_least(a, b) if "=" in node.rel_op else above(a, b)
+
+    return law.replace(lambda node: isinstance(node, STEPS) and not _is_whole(node), forgiving)
+
+
+def _is_whole(step: sp.Basic) -> bool:
+    """Whether a comparison or floor involves only whole numbers, which arithmetic keeps exact."""
+    return all(part.is_integer for part in step.args)
 
 
 class _Writer:
@@ -196,7 +235,7 @@ def write_program(counts: Sequence[sp.Symbol], laws: Sequence[sp.Basic], rates: 
     """The rates are put in part by part, since SymPy can take minutes to rebuild a deeply nested law."""
     writer, bounds, results = _Writer(counts, rates), [0], []
     for law in laws:
-        results.append(writer.law(law))
+        results.append(writer.law(with_exact_ties(law, EPSILON)))
         bounds.append(len(writer.code))
     mantissas, exponents = np.array(writer.values).reshape(-1, 2).T.copy()
     safe = abs(exponents) < np.log2(SAFE)

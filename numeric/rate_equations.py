@@ -11,6 +11,7 @@ from ..models import Model
 from .lattice import coordinates
 from .laws import propensities
 from .precision import Array
+from .program import STEPS
 
 # From counts[point, species] to their rates of change.
 Drift = Callable[[Array], Array]
@@ -18,6 +19,8 @@ Drift = Callable[[Array], Array]
 # In y = log(1 + count). Growth is braked before the ceiling, so that a runaway ends at a finite place.
 _BRAKE, _CEILING = 38.0, 40.0
 _DIFFERENCE = 1e-6
+# Wider than the error with which a search locates a step.
+_LEAST_WIDTH = 4e-3
 _LARGEST_RATE = 1e250
 # A drift below this fraction of the traffic is rounding.
 _BALANCED = 1e-13
@@ -52,6 +55,7 @@ class RateEquations:
         self.before = np.array([model.states.index(t.before) for t in transitions], dtype=int)
         self.after = np.array([model.states.index(t.after) for t in transitions], dtype=int)
         self.moves = self.before != self.after
+        self.has_steps = any(t.propensity.has(*STEPS) for t in transitions)
         means = [model.jump_law(t).mean if t.jump_law.is_random else t.jump for t in transitions]
         self.jumps = np.array(means, dtype=float).reshape(-1, len(model.species))
         self._sizes = abs(self.jumps)
@@ -102,6 +106,12 @@ class RateEquations:
         shifted = y[:, None] + _DIFFERENCE * np.eye(size + 1, size, -1)
         values = self.velocity(drift, shifted.reshape(-1, size)).reshape(shifted.shape)
         return values[:, 0], (values[:, 1:] - values[:, :1]).transpose(0, 2, 1) / _DIFFERENCE
+
+    def slopes_across(self, drift: Drift, y: Array) -> Array:
+        """The Jacobian at one point by central differences of a whole molecule, which see a step in a law."""
+        widths = np.maximum(np.exp(-y), _LEAST_WIDTH)
+        above, below = (self.velocity(drift, y + sign * np.diag(widths)) for sign in (1, -1))
+        return (above - below).T / (2 * widths)
 
     def overdrawn(self, y: Array) -> Array:
         """Once a dependent species has run out, nothing holds the others to the sum, and step errors pile up."""

@@ -13,6 +13,7 @@ import sympy as sp
 from ..models import GeneswitchWarning, Model
 from .laws import formula_values
 from .precision import Array, mapped, mpmath_function, to_arf, to_mpf
+from .program import with_exact_ties
 
 Path = tuple[str, ...]
 
@@ -87,7 +88,7 @@ def _observed(model: Model, formula: sp.Expr, state: Array, counts: Array, preci
         if not np.all(np.isfinite(doubles)):
             return None
         if precise:
-            function = mpmath_function(model.counts, law)
+            function = mpmath_function(model.counts, with_exact_ties(law, mpmath.eps))
             values[state == index] = mapped(lambda *n, f=function: to_arf(f(*n)), *here.T)
     return values
 
@@ -126,6 +127,7 @@ def summarise(
         add(path, deviation * deviation)
         if np.ptp(support) == 0:
             values[path] = number(0)
+            errors[path] *= any(symbol.name not in model.rates for symbol in reported(model)[name].free_symbols)
         if values[path] < -errors[path] or (values[path] < 0 and errors[path] > 1e-3):
             del values[path], errors[path]
             continue

@@ -124,7 +124,7 @@ def _opening_rates(model: Model) -> Iterator[str]:
         with suppress(CycleError, OutOfReach):
             _in_turn(model.states, split_transitions(model, name)[0])
             perturbation_series(model, 0, name)
-            yield f"--in {shlex.quote(model.labels.get(name, name))}"
+            yield model.labelled(name)
 
 
 def _solving_order(model: Model, unperturbed: Generator, parameter: str) -> list[str]:
@@ -133,10 +133,11 @@ def _solving_order(model: Model, unperturbed: Generator, parameter: str) -> list
     except CycleError as error:
         cycle = error.args[1]
     links = [t for t in unperturbed.transitions if (t.before, t.after) in pairwise(cycle)]
-    closing, others = max(links, key=lambda t: model.states.index(t.before)), " or ".join(_opening_rates(model))
+    closing, others = max(links, key=lambda t: model.states.index(t.before)), next(_opening_rates(model), None)
+    advice = f"; expand in {others} instead, with --in {shlex.quote(others)}" if others else ""
     raise OutOfReach(
         f"at {parameter} = 0 reaction '{closing.reaction}' still closes the cycle {' -> '.join(cycle)}, so the states "
-        f"cannot be solved in turn{f'; expand in another rate, with {others}' if others else ''}"
+        f"cannot be solved in turn{advice}"
     )
 
 

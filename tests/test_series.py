@@ -123,6 +123,6 @@ def test_where_there_is_no_series_or_no_range():
         series(load("telegraph"), 400)
 
 
-def test_a_model_without_the_default_rate_is_told_to_name_one():
+def test_a_rate_that_the_model_lacks_is_refused():
     with pytest.raises(InputError, match="known: k; name the rate to expand in"):
-        series(from_text("-> X; k\nX -> ; X\nk = 2"), 2)
+        series(from_text("-> X; k\nX -> ; X\nk = 2"), 2, "u")
