@@ -43,7 +43,7 @@ class Reading:
         words = [word for name in self.hold if name not in other.hold for word in ("--hold", name)]
         if self.laws != other.laws:
             words += ["--laws", self.laws]
-        if self.size != other.size:
+        if self.size is not None and self.size != other.size:
             words += ["--size", f"{float(self.size):.9g}".replace("e+", "e")]
         for name, value in self.values.items():
             if other.values.get(name) != value:

@@ -14,7 +14,7 @@ _MAX_ELEMENTS_IN_FORMULA = 10 * MAX_OPERATIONS
 # Packages that draw or annotate a model, and never change its dynamics.
 _DECORATIVE = ("layout", "render", "groups")
 # Attributes that level 3 requires, with the values that level 2 gave them.
-_DEFAULTS = {
+_DEFAULTS: dict[str, dict[str, object]] = {
     "species": {"HasOnlySubstanceUnits": False, "BoundaryCondition": False, "Constant": False},
     "reaction": {"Reversible": True},
     "speciesReference": {"Stoichiometry": 1.0},

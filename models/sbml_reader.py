@@ -76,7 +76,7 @@ class _Assembly:
 
     def _starts(self) -> dict[str, sp.Expr]:
         """Whole numbers of molecules. Only with a size given is a start rounded by more than a tool's error."""
-        scope, starts, fractions = self.scope, {}, {}
+        scope, starts, fractions = self.scope, dict[str, sp.Expr](), {}
         for key, species in scope.species.items():
             name = scope.rename(key)
             if scope.is_fixed(species):

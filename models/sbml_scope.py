@@ -159,12 +159,13 @@ class Scope:
 
     def volume(self, species: Any, at_start: bool = False) -> sp.Expr:
         """What divides the amount to give the value of the species in a formula."""
-        compartment = self.compartments.get(species.getCompartment())
-        if compartment is None and not species.getHasOnlySubstanceUnits():
-            raise InputError(f"species {self.rename(species.getId())} is in no declared compartment")
-        if species.getHasOnlySubstanceUnits() or compartment.getSpatialDimensionsAsDouble() == 0:
+        if species.getHasOnlySubstanceUnits():
             return sp.S.One
-        return self.value(compartment.getId(), at_start)
+        if (compartment := self.compartments.get(species.getCompartment())) is None:
+            raise InputError(f"species {self.rename(species.getId())} is in no declared compartment")
+        return (
+            sp.S.One if compartment.getSpatialDimensionsAsDouble() == 0 else self.value(compartment.getId(), at_start)
+        )
 
     def stated_start(self, species: Any) -> tuple[sp.Expr, sp.Expr] | None:
         """The start as the file states it, and the factor that makes it an amount. --set replaces the first."""
