@@ -15,7 +15,7 @@ from scipy.sparse.linalg import spsolve
 
 from geneswitch import numeric, symbolic
 from geneswitch.models import load
-from geneswitch.numeric.grids import grid
+from geneswitch.numeric.sweeps.grids import grid
 
 SWITCH = load("exclusive")
 

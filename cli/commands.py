@@ -10,15 +10,15 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from .. import derivations, numeric
-from ..derivations.plots import FORMATS
 from ..models import AccuracyError, GeneswitchWarning, InputError, Model, OutOfReach, load
 from ..models.builtin import BUILT_IN
 from ..models.errors import MAX_GRID_POINTS
 from ..models.files import require_destination
 from ..models.model import number_text
 from ..models.names import exact
-from ..numeric.grids import grid
-from ..numeric.workers import WorkersLost
+from ..numeric.results.plots import FORMATS
+from ..numeric.sweeps.grids import grid
+from ..numeric.sweeps.workers import WorkersLost
 from .output import (
     heading,
     json_number,

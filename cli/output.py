@@ -11,8 +11,8 @@ import mpmath
 import numpy as np
 
 from ..models import Model
-from ..numeric.progress import listening
-from ..numeric.summary import Path, Summary
+from ..numeric.base.progress import listening
+from ..numeric.results.summary import Path, Summary
 
 _SHOWN_DIGITS = 12
 

@@ -5,12 +5,12 @@ from collections import Counter
 from typing import Any
 
 from ..derivations.export import make_folder
-from ..derivations.typeset import aligned, flattened
 from ..models import InputError
 from ..paper_checks.catalogue import Verdict
 from ..paper_checks.findings import Finding
 from ..paper_checks.report import write_report
 from ..paper_checks.verify import Verification, verify
+from ..symbolic.notation.typeset import aligned, flattened
 from .output import json_number, print_json, progress
 
 

@@ -8,10 +8,10 @@ import sympy as sp
 
 from ..models import Model, OutOfReach
 from ..symbolic import IntegralI, characteristics, first_order, flip_rate
-from ..symbolic.explicit import NestedIntegral
-from ..symbolic.notation import equation
-from ..symbolic.total_count import TotalCount
-from .typeset import abbreviated
+from ..symbolic.exact.totals import TotalCount
+from ..symbolic.expansion.explicit import NestedIntegral
+from ..symbolic.notation.symbols import equation
+from ..symbolic.notation.typeset import abbreviated
 
 
 def _distinct(candidates: list[tuple[str, sp.Expr]], least_operations: int) -> list[sp.Eq]:

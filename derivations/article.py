@@ -12,9 +12,9 @@ import sympy as sp
 from ..models import AccuracyError, GeneswitchWarning, Model, OutOfReach
 from ..models.files import whole_file
 from ..models.model import number_text
-from ..symbolic.notation import notation
+from ..symbolic.notation.symbols import notation
+from ..symbolic.notation.typeset import aligned, inline
 from .document import Document, literal, spans
-from .typeset import aligned, inline
 
 # In em: the text block below, less room for an equation's number.
 PAGE_WIDTH = 44.5

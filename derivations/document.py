@@ -16,7 +16,7 @@ from typing import Any
 import sympy as sp
 
 from ..models import Model, OutOfReach
-from .typeset import Formulas, show
+from ..symbolic.notation.typeset import Formulas, show
 
 
 class Traced:
@@ -91,9 +91,9 @@ class Document:
 
     def use(self, function: Callable[..., Any]) -> Traced:
         """A function, which the notebook will import."""
-        package = function.__module__.rpartition(".")[0]
-        public = function.__name__ in getattr(sys.modules[package], "__all__", ())
-        self.imports.setdefault(package if public else function.__module__, set()).add(function.__name__)
+        homes = (f"{__package__.rpartition('.')[0]}.{layer}" for layer in ("symbolic", "numeric", "derivations"))
+        public = (home for home in homes if getattr(sys.modules[home], function.__name__, None) is function)
+        self.imports.setdefault(next(public, function.__module__), set()).add(function.__name__)
         return Traced(function, function.__name__)
 
     def let(self, name: str, result: Traced) -> Traced:

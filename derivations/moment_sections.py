@@ -1,9 +1,9 @@
 """The part of a derivation on moments, limits and closed forms."""
 
 from .. import symbolic
+from ..symbolic.notation.typeset import inline
 from .abbreviations import kummer_abbreviations
 from .document import Document, Traced, literal, value_of
-from .typeset import inline
 
 # Eliminating in more equations than this gives relations too long to read.
 _MOST_ELIMINATED = 12

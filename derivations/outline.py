@@ -5,11 +5,11 @@ from functools import partial
 
 from ..models import InputError, Model, OutOfReach
 from ..models.errors import MAX_MOMENT_ORDER, MAX_SERIES_ORDER, require_within, unknown
-from ..numeric.progress import report
-from ..symbolic.closures import find_closure
+from ..numeric.base.progress import report
+from ..symbolic.moments.closures import find_closure
+from ..symbolic.notation.typeset import aligned
 from . import moment_sections, series_sections
 from .document import Document, Traced
-from .typeset import aligned
 
 
 def _parts(

@@ -3,11 +3,11 @@
 import sympy as sp
 
 from .. import symbolic
-from ..symbolic.series import derivable_rate
-from ..symbolic.symmetry import representatives
+from ..symbolic.equations.symmetry import representatives
+from ..symbolic.expansion.orders import derivable_rate
+from ..symbolic.notation.typeset import inline
 from .abbreviations import state_abbreviations, written_out
 from .document import Document, Traced, literal, value_of
-from .typeset import inline
 
 # An explicit integral with more operations than this is printed only on request.
 _LONGEST_EXPLICIT = 8000

@@ -10,7 +10,7 @@ from geneswitch.numeric import stationary, stationary_moments
 from geneswitch.paper_checks.report import errata_markdown
 from geneswitch.paper_checks.table import RATE_SETS, cells
 from geneswitch.paper_checks.verify import verify
-from geneswitch.symbolic.closures import CLOSURES
+from geneswitch.symbolic.moments.closures import CLOSURES
 
 DOCS = Path(__file__).parent
 TABLE_START = "<!-- The table below is written by docs/generate.py. -->\n"

@@ -1,18 +1,18 @@
 """Numbers from the derived objects: evaluators, solvers and sweeps."""
 
-from .closed_forms import closed_form, evaluate, fast_switching, slow_switching
-from .distribution import Distribution
-from .green import first_order, green
-from .integral import integral_i
+from .closure.courses import moment_course
+from .closure.roots import stationary_moments
+from .dynamics.passage import first_passage_time
+from .dynamics.relaxation import relaxation_rate
+from .expansion.coefficients import series
+from .formulas.closed_forms import closed_form, evaluate, fast_switching, slow_switching
+from .formulas.green_functions import first_order, green
+from .formulas.integral import integral_i
+from .formulas.quadrature import by_quadrature
 from .methods import distribution_at, stationary
-from .moment_dynamics import moment_course
-from .moments import stationary_moments
-from .passage import first_passage_time
-from .quadrature import by_quadrature
-from .relaxation import relaxation_rate
-from .series import series
-from .storage import read_table
-from .sweep import sweep
+from .results.distribution import Distribution
+from .results.storage import read_table
+from .sweeps.points import sweep
 
 __all__ = [
     "Distribution",

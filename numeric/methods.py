@@ -3,9 +3,9 @@
 from ..models import InputError, Model
 from ..models.errors import MAX_SERIES_ORDER, MAX_SOLVE_DIGITS, require_within, unknown
 from ..models.names import exact as exact_number
-from .basins import require_bounded
-from .distribution import Distribution
-from .exact import exact
+from .results.distribution import Distribution
+from .solvers.exact import exact
+from .space.basins import require_bounded
 
 METHODS = ("exact", "series", "resummed", "ssa")
 _DEFAULT_ORDER = {"series": 10, "resummed": 20}
@@ -53,12 +53,12 @@ def stationary(
     if method == "exact":
         return exact(model, digits)
     if method == "ssa":
-        from .ssa import simulate
+        from .simulation.ssa import simulate
 
         require_within("the seed", seed, 0, 2**63)
         return simulate(model, seed, duration and time_span(duration, "the duration"))
-    from .series import expandable_rate
-    from .summation import partial_sum, resummed
+    from .expansion.coefficients import expandable_rate
+    from .expansion.summation import partial_sum, resummed
 
     order = _DEFAULT_ORDER[method] if order is None else order
     require_within("the order", order, 0, MAX_SERIES_ORDER)
@@ -73,12 +73,12 @@ def distribution_at(
     span = time_span(time, "the time")
     _require_digits(digits, method)
     if method == "exact":
-        from .transient import transient
+        from .dynamics.transient import transient
 
         return transient(model, span).promising(digits)
     if method != "ssa":
         raise InputError(f"a time needs the method exact or ssa, not {method}")
-    from .ssa import simulate_to
+    from .simulation.ssa import simulate_to
 
     require_within("the seed", seed, 0, 2**63)
     return simulate_to(model, span, seed)

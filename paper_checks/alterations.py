@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from ..symbolic.moments import Moment
+from ..symbolic.notation.symbols import Moment
 from .symbols import M1, M2, N1, N2, Eq, I, z1, z2
 
 _TWINS = {N1: N2, N2: N1, M1: M2, M2: M1, z1: z2, z2: z1}

@@ -8,7 +8,7 @@ import sympy as sp
 
 from .. import numeric, symbolic
 from ..models import Model
-from ..symbolic.binding import k
+from ..symbolic.notation.symbols import k
 from .findings import Finding
 from .table import RATE_SETS, cells
 

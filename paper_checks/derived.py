@@ -8,8 +8,8 @@ import sympy as sp
 
 from .. import symbolic
 from ..models import Model
-from ..symbolic.generator import generator, split
-from ..symbolic.notation import at
+from ..symbolic.equations.generator import generator, split
+from ..symbolic.notation.symbols import at
 from .numerics import RATE_SETS, Numbers
 from .statements import meaning
 from .symbols import N1, N2, names, r0, r1, r2

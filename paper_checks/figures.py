@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..derivations.plots import draw_contours, new_figure
 from ..models import Model
+from ..numeric.results.plots import draw_contours, new_figure
 from .claims import exact, padded, partial_sums
 
 _AXES, _TOP = ("$N_1$", "$N_2$"), 22

@@ -10,7 +10,7 @@ import sympy as sp
 
 from .. import numeric
 from ..models import Model
-from ..numeric.precision import mpmath_function, to_mpf, working_digits
+from ..numeric.base.precision import mpmath_function, to_mpf, working_digits
 
 TOLERANCE, DIGITS = 1e-30, 36
 # b above, at and below d. With g/d so small, the terms of an infinite sum are below 1e-36 from CUT_OFF on.

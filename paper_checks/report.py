@@ -7,11 +7,11 @@ import sympy as sp
 
 from ..derivations.article import PAGE_WIDTH, compile_pdf, tex, whole_article
 from ..derivations.export import make_folder
-from ..derivations.plots import save_figure
-from ..derivations.typeset import aligned, flattened
 from ..models import load
 from ..models.files import PathLike, write_text
-from ..numeric.progress import report
+from ..numeric.base.progress import report
+from ..numeric.results.plots import save_figure
+from ..symbolic.notation.typeset import aligned, flattened
 from .catalogue import Verdict
 from .figures import FIGURES
 from .findings import Finding

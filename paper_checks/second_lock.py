@@ -12,7 +12,7 @@ import sympy as sp
 from flint import arb
 
 from ..models import AccuracyError
-from ..numeric.precision import working_digits
+from ..numeric.base.precision import working_digits
 from .literal import Evaluator
 from .symbols import M1, M2, N1, N2, H, b, d, g, h, v
 

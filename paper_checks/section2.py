@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..numeric import Distribution
-from ..numeric.summary import Summary
+from ..numeric.results.summary import Summary
 from .catalogue import Catalogue
 from .derived import Derived, function_of
 from .finite_support import FAR, SUPPORT, on_finite

@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 
 from .. import symbolic
-from ..symbolic.mean_field import x
+from ..symbolic.limits.elimination import x
 from .catalogue import Catalogue
 from .derived import Derived, function_of
 from .finite_support import arbitrary, on_finite, total

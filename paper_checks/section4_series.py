@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..symbolic.generator import generator
+from ..symbolic.equations.generator import generator
 from .catalogue import Catalogue, Check
 from .derived import Derived, function_of
 from .finite_support import FAR, arbitrary, on_finite, total, written_out

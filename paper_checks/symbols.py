@@ -3,12 +3,10 @@
 import sympy as sp
 
 from ..models.names import Name
-from ..symbolic.binding import k
-from ..symbolic.integral import IntegralI as I
-from ..symbolic.moments import moment_symbol
-from ..symbolic.notation import Notation, v
-from ..symbolic.notation import equation as Eq
-from ..symbolic.notation import time as t
+from ..symbolic.notation.integral import IntegralI as I
+from ..symbolic.notation.symbols import Notation, k, moment_symbol, v
+from ..symbolic.notation.symbols import equation as Eq
+from ..symbolic.notation.symbols import time as t
 
 __all__ = ["Eq", "I", "k", "t", "v"]
 

@@ -17,7 +17,7 @@ from geneswitch.paper_checks.second_lock import literal_residual
 from geneswitch.paper_checks.statements import Instance, Sides, sides
 from geneswitch.paper_checks.symbols import M1, N1, N2, D, Eq, I, P, binom, delta, fact, g, m, over_v, p, q, t, v, z1
 from geneswitch.paper_checks.verify import EQUATIONS, INLINE
-from geneswitch.symbolic.green import GreenFunction
+from geneswitch.symbolic.expansion.green_functions import GreenFunction
 
 BY_NUMBER = {equation.number: equation for equation in EQUATIONS + INLINE}
 Sum, oo, half = sp.Sum, sp.oo, sp.S.Half

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..models import Model, load
 from ..models.errors import unknown
-from ..numeric.progress import report
+from ..numeric.base.progress import report
 from . import appendix_a, appendix_b, section2, section3, section4_first_order, section4_green, section4_series
 from .catalogue import Equation, Verdict, judge
 from .claims import CLAIMS, check_claims

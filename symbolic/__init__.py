@@ -1,20 +1,20 @@
 """Everything that is derived from a model's reactions, as ordinary SymPy objects."""
 
-from .binding import balances
-from .characteristics import characteristics
-from .closures import close
-from .fast_limit import fast_limit
-from .first_order import first_order, flip_rate
-from .generator import generating_equations, master_equations
-from .green import green_function
-from .integral import IntegralI
-from .matrix_form import matrix_form
-from .mean_field import mean_field
-from .moments import moment_hierarchy
-from .series import perturbation_series
-from .slow_limit import slow_limit
-from .symmetry import symmetries
-from .total_count import total_count
+from .equations.generator import generating_equations, master_equations
+from .equations.symmetry import symmetries
+from .exact.totals import total_count
+from .expansion.curves import characteristics
+from .expansion.finite_forms import first_order, flip_rate
+from .expansion.green_functions import green_function
+from .expansion.orders import perturbation_series
+from .limits.elimination import mean_field
+from .limits.fast import fast_limit
+from .limits.hyperbolic import matrix_form
+from .limits.slow import slow_limit
+from .moments.balance import balances
+from .moments.closures import close
+from .moments.hierarchy import moment_hierarchy
+from .notation.integral import IntegralI
 
 __all__ = [
     "IntegralI",

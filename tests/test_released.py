@@ -10,7 +10,7 @@ from support import run
 
 from geneswitch.models import from_text, load
 from geneswitch.numeric import read_table, stationary
-from geneswitch.numeric.ledger import fingerprint
+from geneswitch.numeric.sweeps.ledger import fingerprint
 
 
 @pytest.mark.parametrize("name", ["general.ant", "general.xml"])

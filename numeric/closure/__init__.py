@@ -1,0 +1,1 @@
+"""Closed moment equations in numbers: their stationary roots, and their time courses."""

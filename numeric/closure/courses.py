@@ -1,0 +1,113 @@
+"""Time courses of the moment equations from the model's initial state."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from ...models import AccuracyError, InputError, Model
+from ...models.errors import MAX_GRID_POINTS, MAX_MOMENT_ORDER, require_within
+from ...symbolic.moments.closures import Rule
+from ..base.precision import Array, working_digits
+from ..base.progress import report
+from ..results.summary import Summarised, Summary
+from ..space.advice import instead_of_moments
+from .system import MomentSystem
+
+_MOST_EVALUATIONS = 300_000
+_SLACK = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class MomentCourse(Summarised):
+    """Each reported quantity is an array over `time`. `closure` is None if none was needed.
+
+    The errors in the summary are those of the integration, not that of the closure.
+    """
+
+    model: Model
+    order: int
+    closure: str | None
+    time: Array
+    summary: Summary
+
+
+def _integrate(system: MomentSystem, times: Array, tolerance: float) -> Array:
+    model, calls = system.model, iter(range(_MOST_EVALUATIONS))
+    start = np.array(system.at_point(model.initial_state, model.initial_counts), dtype=float)
+    what = (
+        f"the {system.closed.closure} closure at order {system.hierarchy.order}"
+        if system.rules
+        else "the moment equations"
+    )
+    if times[-1] == 0:
+        return start[:, None]
+
+    dips: list[str] = []
+
+    def failure(what_happened: str) -> AccuracyError:
+        return AccuracyError(f"{what} {what_happened}{instead_of_moments(model, float(times[-1]))}")
+
+    def breakdown(time: float, cause: str) -> AccuracyError:
+        return failure(", and ".join([*dips, f"cannot be followed beyond t = {time:.6g}: {cause}"]))
+
+    def change(time: float, y: Array) -> Array:
+        if (call := next(calls, None)) is None or not abs(y).max() < 1e150:
+            raise breakdown(time, "the moments diverge or are too stiff")
+        if call % 500 == 0:
+            report("integrating", int(100 * time / times[-1]), 100)
+        return system.change(y)
+
+    def watch(time: float, y: Array) -> float:
+        """An event that never fires. A dip between the times asked for only serves to explain a breakdown."""
+        if not dips and (fault := system.fault(y, _SLACK)):
+            dips.append(f"turns unphysical at t = {time:.6g}: {fault}")
+        return 1.0
+
+    options = {
+        "jac": lambda _, y: system.jacobian(y),
+        "rtol": tolerance,
+        "atol": 1e-6 * tolerance,
+        "dense_output": True,
+    }
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "lsoda")
+        # LSODA is the faster, but it cannot leave a start at which a closure divides zero by zero.
+        for method in ("LSODA", "Radau"):
+            path = solve_ivp(change, (0, times[-1]), start, method, events=watch if system.rules else None, **options)
+            if path.status >= 0:
+                break
+    if path.status != 0:
+        raise breakdown(path.t[-1], path.message)
+    course = np.where(times == 0, start[:, None], path.sol(times))
+    for time, y in zip(times, course.T, strict=True) if system.rules else ():
+        if fault := system.fault(y, _SLACK):
+            raise failure(f"is unphysical at t = {time:.6g}: {fault}")
+    return course
+
+
+@working_digits(None)
+def moment_course(model: Model, order: int, times: Sequence[float], closure: str | Rule = "mean-field") -> MomentCourse:
+    """Integrate the hierarchy with a stiff solver, twice, so that the difference gives the error."""
+    require_within("the order of the moments", order, 1, MAX_MOMENT_ORDER)
+    grid = np.array(times, dtype=float)
+    if grid.ndim != 1 or not 0 < len(grid) <= MAX_GRID_POINTS:
+        raise InputError(f"give between 1 and {MAX_GRID_POINTS} times")
+    if not (grid[0] >= 0 and np.all(np.diff(grid) > 0) and np.isfinite(grid[-1])):
+        raise InputError("the times must be finite, not negative, and rising")
+    system = MomentSystem(model, order, closure, symmetric=False)
+    rough, fine = (system.read(_integrate(system, grid, tolerance), "numpy") for tolerance in (1e-10, 1e-12))
+    values, errors = {}, {}
+    for path in fine:
+        value, other = (np.broadcast_to(run[path], grid.shape).astype(float) for run in (fine, rough))
+        error = 2 * abs(value - other) + 1e-12 * abs(value)
+        if path[0] == "variance":
+            error += 1e-13 * fine["mean", path[1]] ** 2 * (grid > 0) * (value != 0)
+            if np.any(error > 1e-4 * abs(value) + 1e-6):
+                raise AccuracyError(f"the variance of {path[1]} is lost in rounding beside the square of its mean")
+            path, value = ("sd", path[1]), np.sqrt(np.maximum(value, 0))
+            error = np.minimum(np.sqrt(error), error / np.maximum(value, 1e-150))
+        values[path], errors[path] = value, error
+    return MomentCourse(model, order, system.closed.closure if system.rules else None, grid, Summary(values, errors))

@@ -1,0 +1,185 @@
+"""A closed moment hierarchy as numerical functions, and what can be read from its solution."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ...models import Model
+from ...symbolic import close, moment_hierarchy
+from ...symbolic.moments.adjoint import Key
+from ...symbolic.moments.closures import Rule, find_closure
+from ...symbolic.moments.conserved import dependent_counts, without_dependent_counts
+from ...symbolic.notation.powers import unit
+from ..base.precision import Array, to_mpf
+from ..results.summary import Path, reported
+from ..space.advice import require_tractable
+from ..space.merging import worth_searching
+
+
+class MomentSystem:
+    """dy/dt = linear @ y + coupling @ closure(y), with its Jacobian derived by SymPy."""
+
+    def __init__(self, model: Model, order: int, closure: str | Rule, symmetric: bool) -> None:
+        require_tractable(model, order)
+        hierarchy = moment_hierarchy(model, order, find_closure(closure).basis)
+        if dependent_counts(model):
+            hierarchy = without_dependent_counts(hierarchy)
+        elif symmetric and worth_searching(model):
+            hierarchy = hierarchy.reduced()
+        self.model, self.hierarchy = model, hierarchy
+        self.closed = close(self.hierarchy, closure)
+        self.keys: list[Key] = list(self.hierarchy.rows)
+        self.symbols = [self.hierarchy.symbol(*key) for key in self.keys]
+        self.index = {key: i for i, key in enumerate([*self.keys, *self.closed.replacements])}
+        self.entries = [
+            (self.index[key], self.index[other], value)
+            for key, row in self.hierarchy.rows.items()
+            for other, coefficient in row.items()
+            if (value := model.evaluate(coefficient)) != 0
+        ]
+        self.matrix = np.zeros((len(self.keys), len(self.index)))
+        for i, j, value in self.entries:
+            self.matrix[i, j] = value
+        self.rules = list(self.closed.replacements.values())
+        place = {symbol: j for j, symbol in enumerate(self.symbols)}
+        self._slopes = [
+            (i, j, rule.diff(self.symbols[j]))
+            for i, rule in enumerate(self.rules)
+            for j in sorted(place[symbol] for symbol in rule.free_symbols)
+        ]
+
+    def _compiled(self, expressions: list[sp.Expr], module: str) -> Any:
+        # Renaming first is much faster than leaving it to lambdify.
+        plain = sp.symbols(f"y:{len(self.symbols)}")
+        names = dict(zip(self.symbols, plain, strict=True))
+        renamed = [expression.xreplace(names) for expression in expressions]
+        return sp.lambdify(
+            [plain], renamed, module, cse=lambda e: sp.cse(e, order="none", list=False), docstring_limit=0
+        )
+
+    @cached_property
+    def _double(self) -> tuple[Any, Any]:
+        return self._compiled(self.rules, "numpy"), self._compiled([slope for *_, slope in self._slopes], "numpy")
+
+    @cached_property
+    def _precise(self) -> tuple[Any, Any]:
+        return self._compiled(self.rules, "mpmath"), self._compiled([slope for *_, slope in self._slopes], "mpmath")
+
+    @staticmethod
+    def _defined(values: list[Any]) -> Array:
+        """A state of zero weight has no conditional moments, and contributes nothing."""
+        return np.nan_to_num(np.array(values, dtype=float), nan=0.0, posinf=0.0, neginf=0.0)
+
+    def extended(self, y: Array) -> Array:
+        """The moments, followed by the closure's values for the unclosed ones."""
+        with np.errstate(all="ignore"):
+            return np.r_[y, self._defined(self._double[0](y))]
+
+    def change(self, y: Array) -> Array:
+        return self.matrix @ self.extended(y)
+
+    def jacobian(self, y: Array) -> Array:
+        slopes = np.zeros((len(self.rules), len(y)))
+        with np.errstate(all="ignore"):
+            for (i, j, _), value in zip(self._slopes, self._defined(self._double[1](y)), strict=True):
+                slopes[i, j] = value
+        return self.matrix[:, : len(y)] + self.matrix[:, len(y) :] @ slopes
+
+    def precise(self, y: list[Any]) -> tuple[list[Any], list[list[Any]]]:
+        """The change and its Jacobian in mpmath."""
+        values, size = [*y, *self._precise[0](y)], len(y)
+        slopes: list[list[tuple[int, Any]]] = [[(j, 1)] for j in range(size)] + [[] for _ in self.rules]
+        for (i, j, _), value in zip(self._slopes, self._precise[1](y), strict=True):
+            slopes[size + i].append((j, value))
+        change, jacobian = [mpmath.mpf(0)] * size, [[mpmath.mpf(0)] * size for _ in y]
+        for i, j, exact in self.entries:
+            coefficient = to_mpf(exact)
+            change[i] += coefficient * values[j]
+            for column, slope in slopes[j]:
+                jacobian[i][column] += coefficient * slope
+        return change, jacobian
+
+    def at_point(self, state: str, counts: tuple[int, ...]) -> list[sp.Expr]:
+        """The moments of a distribution that sits on one point, averaged over any symmetry in use."""
+        power = sp.ff if self.hierarchy.basis == "factorial" else sp.Pow
+        members: dict[Key, list[sp.Expr]] = {key: [] for key in self.keys}
+        for other in self.model.states:
+            for powers in dict.fromkeys(p for _, key_powers in self.keys for p in self._images(key_powers)):
+                key = self.hierarchy.representative((other, powers)) if self.hierarchy.symmetric else (other, powers)
+                members[key].append(
+                    sp.Mul(*(power(n, k) for n, k in zip(counts, powers, strict=True) if k)) * int(other == state)
+                )
+        return [sp.Add(*members[key]) / len(members[key]) for key in self.keys]
+
+    def _images(self, powers: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+        yield from (
+            (symmetry.move(powers) for symmetry in self.hierarchy.symmetries) if self.hierarchy.symmetric else [powers]
+        )
+
+    def expectation(self, formula: sp.Expr, states: tuple[str, ...]) -> sp.Expr | None:
+        """The sum of formula * P over some states in terms of the moments, if they determine it."""
+        total = sp.S.Zero
+        for state in states:
+            law = self.model.in_state(formula, state)
+            if (
+                not law.is_polynomial(*self.model.counts)
+                or sp.Poly(law, *self.model.counts).total_degree() > self.hierarchy.order
+            ):
+                return None
+            total += sum(
+                c * self.hierarchy.raw(state, powers) for powers, c in sp.Poly(law, *self.model.counts).terms()
+            )
+        return total
+
+    @cached_property
+    def readings(self) -> dict[Path, sp.Expr]:
+        """The reported quantities in terms of the moments, with "variance" in place of "sd"."""
+        model, size = self.model, len(self.model.species)
+        found: dict[Path, Any] = {("probability", s): self.hierarchy.raw(s, (0,) * size) for s in model.states}
+        for state in model.states:
+            found |= {
+                ("partial_mean", state, x): self.hierarchy.raw(state, unit(size, i))
+                for i, x in enumerate(model.species)
+            }
+        for name, formula in reported(model).items():
+            found["mean", name] = mean = self.expectation(formula, model.states)
+            if mean is not None and (square := self.expectation(formula**2, model.states)) is not None:
+                constant = not {symbol.name for symbol in formula.free_symbols} - set(model.rates)
+                found["variance", name] = sp.S.Zero if constant else square - mean**2
+        return {path: value for path, value in found.items() if value is not None}
+
+    @cached_property
+    def bounds(self) -> dict[str, tuple[sp.Expr, sp.Expr]]:
+        """Pairs (larger, smaller) that every distribution respects, named by what is negative if they cross."""
+        model, size, raw = self.model, len(self.model.species), self.hierarchy.raw
+        found = {f"the weight of {s}": (raw(s, (0,) * size), sp.S.Zero) for s in model.states}
+        for order in range(1, min(self.hierarchy.order, 2) + 1):
+            for state in model.states:
+                for i, name in enumerate(model.species):
+                    weight, mean, square = (tuple(n * k for k in unit(size, i)) for n in range(3))
+                    pair = (
+                        (raw(state, square) * raw(state, weight), raw(state, mean) ** 2)
+                        if order == 2
+                        else (raw(state, mean), sp.S.Zero)
+                    )
+                    found[f"the {('mean', 'variance')[order - 1]} of {name} in {state}"] = pair
+        return found
+
+    @cached_property
+    def _bound_values(self) -> Any:
+        return self._compiled([side for pair in self.bounds.values() for side in pair], "numpy")
+
+    def fault(self, y: Array, slack: float) -> str | None:
+        """What is unphysical in these moments, beyond an absolute and relative `slack`."""
+        sides = np.array(self._bound_values(y), dtype=float).reshape(-1, 2)
+        for name, (larger, smaller) in zip(self.bounds, sides, strict=True):
+            if not larger - smaller >= -slack - max(slack, 1e-14) * smaller:
+                return f"{name} is negative" if np.isfinite(larger - smaller) else "the moments are not finite"
+        return None
+
+    def read(self, y: Any, module: str) -> dict[Path, Any]:
+        return dict(zip(self.readings, self._compiled(list(self.readings.values()), module)(y), strict=True))

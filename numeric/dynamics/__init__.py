@@ -1,0 +1,1 @@
+"""The master equation in time: the distribution at a time, the slowest relaxation, and first passage."""

@@ -1,0 +1,158 @@
+"""The slowest relaxation rate: the least real part among the eigenvalues of minus the generator, zero apart."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sparse
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+
+from ...models import AccuracyError, GeneswitchWarning, Model, OutOfReach
+from ..base.memory import require_memory
+from ..base.precision import Array, Estimate, working_digits
+from ..base.progress import report
+from ..solvers.direct import DirectSolver, factor_bytes, factorise
+from ..solvers.exact import LARGE_BYTES, Solved, hints, solve_stationary
+from ..solvers.oscillation import highest_frequency, rough_modes
+from ..space.lattice import Lattice, build_lattice, closed_classes, net_flow
+from ..space.sizing import first_region
+
+_TOLERANCE, _WORST_BLUR = 1e-8, 1e-3
+_DENSE_BELOW, _SURVEYED_MODES, _REPEATS = 60, 6, 2
+# Rounding in the inverse hides the modes that lie this many times further from zero than the nearest.
+_RANGE = 1e7
+
+
+class _Spectrum:
+    """The modes on one lattice. Each is a complex number: its rate of decay, and its frequency.
+
+    Every call draws a new start, so that the scatter between calls shows the rounding.
+    """
+
+    def __init__(self, lattice: Lattice, random: np.random.Generator) -> None:
+        report(f"finding the slowest mode on {len(lattice)} points")
+        self.lattice, self.exits, self._random = lattice, lattice.flows.sum(axis=0), random
+
+    @cached_property
+    def _solver(self) -> DirectSolver:
+        lattice = self.lattice
+        return DirectSolver(lattice, lattice.channels, closed_classes(lattice.flows), hints(lattice.model, lattice))
+
+    def _inverse(self, x: Array) -> Array:
+        law = self._solver.null_vectors[0]
+        y = self._solver.solve(x - law * x.sum())[0]
+        return y - law * y.sum()
+
+    def _start(self, flat: bool = False) -> Array:
+        """A start shaped like the law gives sharper values. Only a flat one excites the modes of improbable places."""
+        law = self._solver.null_vectors[0]
+        return self._inverse(self._random.standard_normal(len(law)) * (1 if flat else np.sqrt(law) + (law == 0)))
+
+    def nearest_zero(self, wanted: int, tolerance: float, flat: bool) -> Array:
+        """The nearest first. The inverse has these modes as its largest, so they keep their relative accuracy."""
+        size = len(self.lattice)
+        if size < _DENSE_BELOW:
+            scales = self._random.uniform(1, 2, size)
+            times = np.linalg.eigvals([self._inverse(x) / scales for x in np.diag(scales)])
+        else:
+            inverse = LinearOperator((size, size), self._inverse, dtype=float)
+            times = _largest(inverse, wanted, tolerance, self._start(flat))
+        if self._solver.accuracy > 1e-9:
+            raise AccuracyError("the slowest mode could not be isolated at these rates")
+        times = times[np.argsort(-abs(times))]
+        return 1 / times[_RANGE * abs(times) > abs(times[0])]
+
+    def oscillations(self, slowest: float, searched: float) -> Array:
+        """Rough places of the modes, further from zero than `searched`, that may decay more slowly than `slowest`."""
+        reach = slowest + highest_frequency(slowest, self.exits)
+        if len(self.lattice) < _DENSE_BELOW or reach <= searched:
+            return np.empty(0)
+        modes = rough_modes(self._inverse, self._start())
+        return modes[(0.9 * searched < abs(modes)) & (abs(modes) < 2 * reach) & (modes.real < 1.5 * slowest)]
+
+    def nearest_to(self, guess: complex) -> complex:
+        lattice, size = self.lattice, len(self.lattice)
+        require_memory(size, 3 * factor_bytes(lattice))
+        # A little to one side, so that the factors stay regular. They are not pivoted, hence the refinement.
+        shift = guess - 1e-3 * abs(guess.real)
+        factors = factorise(sparse.diags_array(self.exits - shift) - lattice.flows)
+
+        def inverse(source: Array) -> Array:
+            x = factors.solve(source)
+            flow = net_flow(lattice.channels, x.real) + 1j * net_flow(lattice.channels, x.imag)
+            return x + factors.solve(source + shift * x + flow)
+
+        start = self._random.standard_normal(size).astype(complex)
+        return shift + 1 / _largest(LinearOperator((size, size), inverse, dtype=complex), 1, 1e-12, start)[0]
+
+
+def _largest(operator: LinearOperator, wanted: int, tolerance: float, start: Array) -> Array:
+    try:
+        return eigs(operator, wanted, v0=start, ncv=3 * wanted + 10, tol=tolerance, maxiter=40)[0]
+    except ArpackNoConvergence as partial:
+        if not len(partial.eigenvalues):
+            raise AccuracyError("the slowest mode could not be isolated at these rates") from None
+        return partial.eigenvalues
+
+
+def _slowest_mode(spectrum: _Spectrum) -> tuple[float, Callable[[_Spectrum], float]]:
+    """The rate on this lattice, and how to find the same mode on a larger one."""
+
+    def near_zero(flat: bool) -> tuple[Array, float, Callable[[_Spectrum], float]]:
+        survey = spectrum.nearest_zero(_SURVEYED_MODES, 1e-3, flat)
+        wanted = 1 + int(np.flatnonzero(survey.real < 1.01 * survey.real.min())[-1])
+
+        def rate_on(other: _Spectrum) -> float:
+            return other.nearest_zero(wanted, 1e-12, flat).real.min()
+
+        return survey, rate_on(spectrum), rate_on
+
+    survey, rate, rate_on = near_zero(flat=False)
+    if spectrum.nearest_zero(1, 1e-8, flat=True).real.min() < (1 - 1e-6) * rate:
+        survey, rate, rate_on = near_zero(flat=True)
+    # An oscillating mode can decay more slowly than any number of modes that lie nearer to zero.
+    mode = complex(rate)
+    for guess in spectrum.oscillations(rate, abs(survey[-1])):
+        # A guess that is near no mode does not converge.
+        with suppress(AccuracyError):
+            found = spectrum.nearest_to(guess)
+            if abs(found) > abs(survey[0]) and found.real < (1 - 1e-11) * mode.real:
+                mode = found
+    return (mode.real, lambda other: other.nearest_to(mode).real) if mode.imag else (rate, rate_on)
+
+
+@working_digits(None)
+def relaxation_after(solved: Solved) -> Estimate:
+    lattice = solved.lattice
+    if len(lattice) == 1:
+        raise OutOfReach("nothing can happen from the initial state, so there is no relaxation")
+    # In three dimensions the factors are dear, and a rate needs less of the tails than the distribution did.
+    if len(lattice.free) > 2 and factor_bytes(lattice) > LARGE_BYTES:
+        lattice = build_lattice(lattice.model, first_region(lattice.model, 1e-7))
+    random, error = np.random.default_rng(0), np.inf
+    before, rate_on = _slowest_mode(_Spectrum(lattice, random))
+    for attempt, stride in enumerate((0.02, 0.1, *[0.6 / len(lattice.free)] * 12)):
+        lattice = build_lattice(lattice.model, lattice.region.widened(stride))
+        spectrum = _Spectrum(lattice, random)
+        rates = [rate_on(spectrum)]
+        # Two noisy values can agree by chance.
+        if 1e-13 * before < abs(rates[0] - before) < _WORST_BLUR * before:
+            rates += [rate_on(spectrum) for _ in range(_REPEATS)]
+        after = float(np.median(rates))
+        error, earlier = float(4 * np.ptp([before, *rates]) + 1e-12 * abs(after)), error
+        if error <= _TOLERANCE * after:
+            return Estimate(after, error)
+        # A repeated eigenvalue is blurred by rounding, which no larger region mends.
+        if attempt > 2 and earlier / 2 < error and (error := max(error, earlier)) <= _WORST_BLUR * after:
+            message = f"the relaxation rate is known only to {error / after:.0e}: it seems to be a repeated eigenvalue"
+            warnings.warn(message, GeneswitchWarning, stacklevel=3)
+            return Estimate(after, error)
+        before = after
+    raise AccuracyError(f"the relaxation rate, near {after:.3g}, does not settle as the region of counts grows")
+
+
+def relaxation_rate(model: Model) -> Estimate:
+    """The smallest rate at which any departure from the stationary state decays."""
+    return relaxation_after(solve_stationary(model))

@@ -1,0 +1,297 @@
+"""The coefficients of the stationary distribution in powers of one rate, on the lattice.
+
+Every result is computed on two regions, and with different rounding. Their difference is its error.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ...models import AccuracyError, Model, OutOfReach
+from ...models.errors import MAX_SERIES_ORDER, MAX_SOLVE_DIGITS, require_within
+from ...symbolic.equations.generator import split_transitions
+from ...symbolic.expansion.parameter import expansion_rate
+from ..base.memory import require_memory
+from ..base.precision import EPSILON, Array, to_arf, working_digits
+from ..base.progress import report
+from ..results.distribution import Distribution
+from ..results.summary import Summary, summarise
+from ..solvers.direct import DirectSolver
+from ..solvers.exact import MOST_WORKING_DIGITS, hints, several_stationary_states
+from ..space.basins import require_bounded
+from ..space.lattice import Lattice, Region, build_lattice, closed_classes, flow_matrix, net_flow
+from ..space.merging import merge, symmetric, usable_symmetries
+from ..space.sizing import first_region
+from .degeneracy import weight_map
+from .radius import radius_from
+
+_MOST_CLASSES, _DEEPEST = 64, 24
+_MOST_ROUNDS = 12
+
+
+class _Recurrence:
+    """Order n from order n - 1: a particular solution, plus the null vectors that solvability asks for."""
+
+    def __init__(self, lattice: Lattice, seeds: list[int], parameter: str, precise: bool) -> None:
+        constant, self.perturbation = lattice.parts
+        classes = closed_classes(flow_matrix(constant, len(lattice)))
+        if len(classes) > _MOST_CLASSES:
+            raise OutOfReach(
+                f"at {parameter} = 0 the model has more than {_MOST_CLASSES} stationary states; expand in another rate"
+            )
+        self.solver = DirectSolver(lattice, constant, classes, seeds, precise)
+        if precise:
+            self.perturbation = tuple(lattice.precise(self.perturbation))
+        # trails[c] follows the null vector of class c through the next orders.
+        self.trails = [([vector], list[Array]()) for vector in self.solver.null_vectors]
+        for _ in range(_DEEPEST):
+            for trail in self.trails:
+                self._extend(*trail)
+            depth = range(len(self.trails[0][1]))
+            fluxes = [np.column_stack([flux[k] for _, flux in self.trails]) for k in depth]
+            masses = [np.array([vectors[k].sum() for vectors, _ in self.trails]) for k in depth]
+            if (exact_map := weight_map(fluxes, masses)) is not None:
+                convert = (lambda x: to_arf(sp.Rational(x))) if precise else float
+                self.map = np.array([[convert(entry) for entry in row] for row in exact_map])
+                return
+        raise OutOfReach(f"the stationary states at {parameter} = 0 do not mix within {_DEEPEST} orders")
+
+    def _extend(self, vectors: list[Array], fluxes: list[Array]) -> None:
+        x, flux = self.solver.solve(net_flow(self.perturbation, vectors[-1]))
+        vectors.append(x)
+        fluxes.append(flux)
+
+    def __iter__(self) -> Iterator[tuple[Array, int]]:
+        """Each coefficient as a vector of moderate size, and the power of two that multiplies it."""
+        depth = len(self.trails[0][1])
+        vectors, fluxes, owed, exponent = [self.solver.vector()], list[Array](), 1, 0
+        while True:
+            while len(fluxes) < depth:
+                self._extend(vectors, fluxes)
+            right = [np.append(-fluxes[k][:-1], owed * (k == 0) - vectors[k].sum()) for k in range(depth)]
+            for weight, (trail, flows) in zip((self.map * np.concatenate(right)).sum(axis=1), self.trails, strict=True):
+                vectors = [x + y * weight for x, y in zip(vectors, trail, strict=True)]
+                fluxes = [x + y * weight for x, y in zip(fluxes, flows, strict=True)]
+            yield vectors[0], exponent
+            shift = math.frexp(abs(vectors[1].astype(float)).sum())[1]
+            vectors, fluxes = [x * 2.0**-shift for x in vectors[1:]], [x * 2.0**-shift for x in fluxes[1:]]
+            owed, exponent = 0, exponent + shift
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Coefficient n is vectors[n] * 2^exponents[n]; errors[n] bounds it point by point, on the same scale."""
+
+    lattice: Lattice
+    vectors: list[Array]
+    exponents: list[int]
+    errors: list[Array] = field(default_factory=list)
+
+    def summary(self, n: int) -> Summary:
+        lattice, precise = self.lattice, self.vectors[n].dtype == object
+        scaled = summarise(lattice.model, lattice.state, lattice.counts, self.vectors[n], self.errors[n], spread=False)
+        scale = mpmath.ldexp(1, self.exponents[n])
+        values, errors = ({path: x * scale for path, x in part.items()} for part in (scaled.values, scaled.errors))
+        errors["L1",] = self.errors[n].sum() * scale
+        if precise:
+            return Summary(values, errors)
+        if not -950 < self.exponents[n] < 1000 and self.vectors[n].any():
+            raise AccuracyError(f"the coefficients leave the range of double precision at order {n}; ask for digits")
+        return Summary(*({path: float(x) for path, x in part.items()} for part in (values, errors)))
+
+
+def _jittered(lattice: Lattice) -> Lattice:
+    """Round each rate differently, so that comparing two runs also shows the effect of that rounding."""
+    random = np.random.default_rng(0)
+    parts = (
+        tuple(replace(c, rate=c.rate * (1 + EPSILON * random.choice([-2, -1, 1, 2]))) for c in part)
+        for part in lattice.parts
+    )
+    return replace(lattice, parts=tuple(parts))
+
+
+def _run(
+    model: Model, parameter: str, region: Region, order: int, digits: int | None, jitter: bool
+) -> tuple[Terms, float]:
+    points = region.size() * len(model.states)
+    require_memory(points, points * (order + 1) * (32 if digits is None else 300 + digits))
+    lattice = build_lattice(model, region, split_transitions(model, parameter))
+    if len(ends := closed_classes(lattice.flows)) > 1:
+        raise several_stationary_states(lattice, [int(members[0]) for members in ends])
+    merged = merge(lattice, usable_symmetries(model, parameter))
+    seeds = merged.position[hints(model.with_rates(**{parameter: 0}), lattice)].tolist()
+    recurrence = _Recurrence(
+        _jittered(merged.lattice) if jitter else merged.lattice, seeds, parameter, digits is not None
+    )
+    terms = Terms(lattice, [], [])
+    for n, (vector, exponent) in enumerate(islice(recurrence, order + 1)):
+        report(f"series on {len(lattice)} points", n, order)
+        terms.vectors.append(merged.spread(vector))
+        terms.exponents.append(exponent)
+    return terms, recurrence.solver.accuracy
+
+
+def _positions(small: Lattice, large: Lattice) -> Array:
+    shape = (len(large.model.states), *(limit + 1 for limit in large.region.limits[:-1]))
+    keys = [np.ravel_multi_index((x.state, *x.counts[:, x.free].T), shape) for x in (small, large)]
+    return np.searchsorted(keys[1], keys[0])
+
+
+def _compared(coarse: Terms, fine: Terms, rounding: float) -> Terms:
+    where, errors = _positions(coarse.lattice, fine.lattice), []
+    for n, vector in enumerate(fine.vectors):
+        change = vector.copy()
+        change[where] -= coarse.vectors[n] * 2.0 ** min(coarse.exponents[n] - fine.exponents[n], 900)
+        errors.append(4 * abs(change.astype(float)) + 8 * (n + 2) * rounding * abs(vector.astype(float)))
+    return replace(fine, errors=errors)
+
+
+def _relative_error(terms: Terms) -> float:
+    sizes = [abs(vector.astype(float)).sum() for vector in terms.vectors]
+    return max(error.sum() / size for error, size in zip(terms.errors, sizes, strict=True) if size)
+
+
+def _edge_share(terms: Terms) -> float:
+    """The largest share of any term that lies against a face of the region."""
+    edge, sizes = terms.lattice.leak_rates, [abs(vector.astype(float)) for vector in terms.vectors]
+    flux = edge / (edge + terms.lattice.flows.sum(axis=0) + 1e-300)
+    return max(size @ flux / size.sum() for size in sizes if size.any())
+
+
+def _refinements(
+    model: Model, order: int, parameter: str, digits: int | None, least: Region | None = None
+) -> Iterator[Terms]:
+    """Results on growing regions, until only rounding separates two runs."""
+    split_transitions(model, parameter)
+    unperturbed, unit = model.with_rates(**{parameter: 0}), EPSILON if digits is None else 10.0**-digits
+    require_bounded(unperturbed, f" at {parameter} = 0 to expand about")
+    region = first_region(unperturbed, unit * (1e-4 if digits is None else 1e4))
+    region = symmetric(region.union(least or region), usable_symmetries(model, parameter))
+    coarse, before, stride = _run(model, parameter, region, order, digits, digits is None)[0], np.inf, 0.06
+    for attempt in range(_MOST_ROUNDS):
+        region = region.widened(stride)
+        fine, accuracy = _run(model, parameter, region, order, digits, digits is None and attempt % 2 == 1)
+        terms = _compared(coarse, fine, unit + accuracy)
+        error, edge = _relative_error(terms), _edge_share(fine)
+        at_floor = error > before / 3 and edge < 1e3 * unit
+        yield terms
+        if (error < 1e7 * unit and edge < 1e7 * unit) or at_floor:
+            return
+        coarse, before, stride = fine, error, 0.06 if edge < 1e3 * unit else 0.4
+    raise AccuracyError(f"the coefficients do not settle as the region grows; there may be no series in {parameter}")
+
+
+def lattice_terms(model: Model, order: int, parameter: str, least: Region | None = None) -> Terms:
+    """The terms in double precision, on a region that holds `least`."""
+    return deque(_refinements(model, order, parameter, None, least), maxlen=1)[0]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Series:
+    """terms[n] is the coefficient of the n-th power. It sums to zero for n > 0, and has no `sd`.
+
+    Its `error` bounds the L1 error, and the absolute error of every number in its summary.
+    """
+
+    model: Model
+    parameter: str
+    terms: tuple[Distribution, ...]
+
+    @cached_property
+    def radius(self) -> float:
+        """An estimate of the radius of convergence, from its own run to a fixed order; nan if none was found."""
+        try:
+            terms = lattice_terms(self.model, 40 if len(self.model.species) < 3 else 24, self.parameter)
+        except (AccuracyError, OutOfReach):
+            return math.nan
+        lattice = terms.lattice
+        in_state = lattice.state == np.arange(len(self.model.states))[:, None]
+        weights = np.vstack([in_state, *(in_state * counts for counts in lattice.counts.T)])
+        values, errors = (np.array(part) @ weights.T for part in (terms.vectors, terms.errors))
+        return radius_from(values, errors, terms.exponents)
+
+    def __repr__(self) -> str:
+        return f"<series of {self.model.name} in {self.parameter} to order {len(self.terms) - 1}>"
+
+
+def _term(terms: Terms, n: int, summary: Summary, digits: int | None) -> Distribution:
+    lattice, vector, exponent = terms.lattice, terms.vectors[n], terms.exponents[n]
+    values = np.ldexp(vector, exponent) if digits is None else vector * to_arf(mpmath.ldexp(1, exponent))
+    errors = {path: error for path, error in summary.errors.items() if path in summary.values}
+    error = max(summary.errors.values())
+    return Distribution(
+        lattice.model,
+        "coefficient",
+        lattice.state,
+        lattice.counts,
+        values,
+        error,
+        Summary(summary.values, errors),
+        digits,
+    )
+
+
+def _missing_digits(terms: Terms, n: int, summary: Summary, digits: int) -> int:
+    """How many more digits this term needs. A value that is zero far beyond those asked for is set to zero."""
+    size = mpmath.ldexp(abs(terms.vectors[n].astype(float)).sum(), terms.exponents[n])
+    zero, missing = size * mpmath.mpf(10) ** -(2 * digits + len(terms.vectors) + 10), 0
+    for path, short in list(summary.shortfalls(digits)):
+        error = summary.errors[path]
+        if abs(summary.values[path]) > error:
+            missing = max(missing, short)
+        elif error > zero:
+            missing = max(missing, min(int(mpmath.log10(error / zero)) + 1, mpmath.mp.dps))
+        else:
+            summary.values[path], summary.errors[path] = mpmath.mpf(0), 2 * error
+    return missing
+
+
+def precise_terms(model: Model, order: int, parameter: str, digits: int) -> tuple[Terms, list[Summary], int]:
+    """Raise the size and the precision until each value has its digits; also give that precision."""
+    # One quantity's coefficients can sink below the others' by about this much at each order.
+    working = min(digits + 12 + math.ceil(0.6 * order), MOST_WORKING_DIGITS)
+    while True:
+        with working_digits(working):
+            for terms in _refinements(model, order, parameter, working):
+                summaries = [terms.summary(n) for n in range(order + 1)]
+                missing = max(_missing_digits(terms, n, summary, digits) for n, summary in enumerate(summaries))
+                if not missing and _edge_share(terms) < 10.0**-digits:
+                    return terms, summaries, working
+        if working == MOST_WORKING_DIGITS:
+            raise AccuracyError(f"{digits} digits at order {order} need more than {working} working digits")
+        working = min(working + missing + 3, MOST_WORKING_DIGITS)
+
+
+def expandable_rate(model: Model, named: str | None) -> str:
+    return expansion_rate(model, lambda name: lattice_terms(model, 1, name), named)
+
+
+@working_digits(None)
+def series(model: Model, order: int, parameter: str | None = None, digits: int | None = None) -> Series:
+    """The coefficients up to `order`, for any rate that enters the propensities linearly.
+
+    By default that is u; a model without one gets a rate that is chosen, and a warning that names it.
+
+    >>> from geneswitch.models import load
+    >>> print(f"{series(load('exclusive'), 2).terms[2].probability['S0']:.9f}")
+    -2.053697653
+    """
+    require_within("the order", order, 0, MAX_SERIES_ORDER)
+    parameter = expandable_rate(model, parameter)
+    working: Any = None
+    if digits is None:
+        terms = lattice_terms(model, order, parameter)
+        summaries = [terms.summary(n) for n in range(order + 1)]
+    else:
+        require_within("digits", digits, 1, MAX_SOLVE_DIGITS)
+        terms, summaries, working = precise_terms(model, order, parameter, digits)
+    with working_digits(working):
+        return Series(model, parameter, tuple(_term(terms, n, s, digits) for n, s in enumerate(summaries)))

@@ -1,0 +1,90 @@
+"""Distributions from the series: its partial sum, and its resummation.
+
+The error of each is measured against the exact solve, so that it stays honest outside the radius.
+"""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from ...models import AccuracyError, GeneswitchWarning, Model
+from ..base.precision import Array, to_arf, to_mpf, working_digits
+from ..results.distribution import Distribution
+from ..results.summary import summarise
+from ..solvers.exact import exact
+from ..space.lattice import Lattice, net_flow
+from ..space.sizing import first_region
+from .coefficients import Series, Terms, lattice_terms, precise_terms
+
+
+def _measured(lattice: Lattice, vector: Array, method: str, digits: int | None, **details: Any) -> Distribution:
+    truth = exact(lattice.model, digits)
+    shape = (len(lattice.model.states), *np.maximum(lattice.counts.max(axis=0), truth.counts.max(axis=0)) + 1)
+    keys = np.concatenate([np.ravel_multi_index((x.state, *x.counts.T), shape) for x in (lattice, truth)])
+    distinct, place = np.unique(keys, return_inverse=True)
+    difference = np.zeros(len(distinct), dtype=vector.dtype)
+    np.add.at(difference, place, np.concatenate([vector, -truth.vector]))
+    error = 1.01 * float(abs(difference.astype(float)).sum()) + truth.error
+    if not np.isfinite(error) or error > 1e100:
+        raise AccuracyError("the partial sum has diverged beyond any use; try the method resummed")
+    summary = summarise(lattice.model, lattice.state, lattice.counts, vector, error)
+    errors = {
+        path: 1.01 * float(abs(value - truth.summary.values[path])) + truth.summary.errors[path]
+        for path, value in summary.values.items()
+    }
+    return Distribution(
+        lattice.model,
+        method,
+        lattice.state,
+        lattice.counts,
+        vector,
+        error,
+        replace(summary, errors=errors),
+        digits,
+        details,
+    )
+
+
+def partial_sum(model: Model, order: int, parameter: str, digits: int | None) -> Distribution:
+    working = None
+    if digits is None:
+        terms = lattice_terms(model, order, parameter)
+    else:
+        terms, _, working = precise_terms(model, order, parameter, digits)
+    radius, value = Series(model, parameter, ()).radius, model.rates[parameter]
+    if float(value) >= radius:
+        warnings.warn(
+            f"{parameter} = {float(value):g} is outside the radius of convergence, about {radius:.3g}, "
+            "so more orders make the sum worse; use the method resummed",
+            GeneswitchWarning,
+            stacklevel=3,
+        )
+    with working_digits(working), np.errstate(over="ignore", invalid="ignore"):
+        number = float if digits is None else to_arf
+        scales = [number(mpmath.ldexp(to_mpf(value) ** n, power)) for n, power in enumerate(terms.exponents)]
+        vector = np.sum([term * scale for term, scale in zip(terms.vectors, scales, strict=True)], axis=0)
+        return _measured(terms.lattice, vector, "series", digits, order=order, radius=radius)
+
+
+def _least_residual(terms: Terms, value: float) -> Array:
+    """The normalised vector in the span of the terms that leaves the least residual in the master equation."""
+    constant, perturbation = terms.lattice.parts
+    channels = [*constant, *(replace(channel, rate=value * channel.rate) for channel in perturbation)]
+    first, *rest = terms.vectors
+    rest = [vector for vector in rest if vector.any()]
+    if not rest:
+        return first
+    # The terms become nearly parallel, so an orthonormal basis stands in for them.
+    basis = np.linalg.qr(np.column_stack(rest))[0]
+    basis -= np.outer(first, basis.sum(axis=0))
+    residuals = np.column_stack([net_flow(channels, vector) for vector in basis.T])
+    return first + basis @ np.linalg.lstsq(residuals, -net_flow(channels, first), rcond=1e-15)[0]
+
+
+def resummed(model: Model, order: int, parameter: str, digits: int | None) -> Distribution:
+    terms = lattice_terms(model, order, parameter, least=first_region(model, 1e-16))
+    vector = _least_residual(terms, float(model.rates[parameter]))
+    return _measured(terms.lattice, vector, "resummed", None, order=order).promising(digits)

@@ -1,0 +1,1 @@
+"""Gillespie's direct method, with errors from the scatter between independent runs."""

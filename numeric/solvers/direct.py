@@ -1,0 +1,205 @@
+"""A sparse direct solver that stays accurate when the chain has very slow modes.
+
+A few points, the anchors, are made absorbing: one in each place where the process lingers. What remains is
+well conditioned and goes to SuperLU. The slow modes live in the small chain among the anchors, which is
+solved without any subtraction (Grassmann, Taksar and Heyman).
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mpmath
+import numpy as np
+import scipy.sparse as sparse
+from scipy.sparse.linalg import splu
+
+from ...models import AccuracyError
+from ..base.memory import require_memory
+from ..base.precision import EPSILON, Array, mapped
+from ..space.lattice import Channel, Lattice, flow_matrix, net_flow
+
+# Rounding in the factors is amplified by about the number of jumps made before an anchor is hit.
+_MOST_JUMPS = 1e11
+_MOST_ADDED = 30
+
+
+def factor_bytes(lattice: Lattice) -> float:
+    """A generous estimate of the memory that the factors need."""
+    size, axes, states = len(lattice), len(lattice.free), len(lattice.model.states)
+    jumps = sum(len(channel.source) for channel in lattice.channels)
+    if axes <= 2:
+        return 60 * jumps + 12 * size * states * (5 * np.log2(size + 1) if axes == 2 else 4)
+    return 60 * jumps + 60 * (states * (size / states) ** (1 - 1 / axes)) ** 2
+
+
+def factorise(matrix: Any) -> Any:
+    """The diagonal of a generator dominates its column, so pivoting is not needed."""
+    return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+
+class _Absorbed:
+    """The generator with its anchors made absorbing."""
+
+    def __init__(self, flows: Any, anchors: list[int]) -> None:
+        self.anchors, self.exit = anchors, flows.sum(axis=0)
+        self.inside = np.ones(flows.shape[0])
+        self.inside[anchors] = 0
+        mask = sparse.diags_array(self.inside)
+        # The shift is below rounding. It only keeps a trap that has no anchor yet from giving a zero pivot.
+        diagonal = np.where(self.inside, self.exit * (1 + 4 * EPSILON), 1.0)
+        try:
+            self.factors = factorise(sparse.diags_array(diagonal) - mask @ flows @ mask)
+        except RuntimeError:
+            raise AccuracyError("the rates span too many powers of ten for the sparse solver") from None
+
+    def solve(self, source: Array) -> Array:
+        return self.factors.solve(source * self.inside)
+
+    def trap(self) -> int | None:
+        """Where the process lingers, if it takes too many jumps to reach an anchor."""
+        with np.errstate(all="ignore"):
+            jumps = abs(self.factors.solve(self.exit * self.inside, trans="T"))
+            if np.all(jumps < _MOST_JUMPS):
+                return None
+            trapped = ~(jumps < 0.1 * np.max(jumps, where=np.isfinite(jumps), initial=0))
+            return int(np.argmax(np.nan_to_num(abs(self.solve(trapped / trapped.sum())) * self.exit)))
+
+
+class DirectSolver:
+    """Null vectors and particular solutions of a generator, in double or at the working precision.
+
+    Each closed class has a root, its heaviest anchor. `accuracy` is the worst relative correction that
+    refinement has had to leave.
+    """
+
+    null_vectors: list[Array]
+    roots: list[int]
+    accuracy: float
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        channels: Sequence[Channel],
+        classes: Sequence[Array],
+        hints: Sequence[int] = (),
+        precise: bool = False,
+    ) -> None:
+        require_memory(len(lattice), factor_bytes(lattice) + len(lattice) * (4000 * precise + 24 * len(classes)))
+        self._flows, self._classes = flow_matrix(channels, len(lattice)), classes
+        self._label = np.full(len(lattice), -1)
+        for number, members in enumerate(classes):
+            self._label[members] = number
+        anchors = [hint for hint in dict.fromkeys(hints) if self._label[hint] >= 0]
+        anchors += [int(members[0]) for n, members in enumerate(classes) if n not in self._label[anchors]]
+        self.channels, self._lift, self._epsilon = channels, np.asarray, 4 * EPSILON
+        self._anchor(anchors)
+        modes = [int(np.argmax(vector)) for vector in self.null_vectors]
+        light = [m for m, x, root in zip(modes, self.null_vectors, self.roots, strict=True) if x[m] > 30 * x[root]]
+        if light:
+            self._anchor([*self._absorbed.anchors, *light])
+        if precise:
+            import flint
+
+            self.channels, self._epsilon = lattice.precise(channels), float(100 * mpmath.eps)
+            self._lift = lambda values: mapped(flint.arf, values)  # type: ignore[assignment]
+            self._reduce()
+
+    def _anchor(self, anchors: list[int]) -> None:
+        self._absorbed = _Absorbed(self._flows, anchors)
+        for _ in range(_MOST_ADDED):
+            if (trap := self._absorbed.trap()) is None or trap in self._absorbed.anchors:
+                break
+            self._absorbed = _Absorbed(self._flows, [*self._absorbed.anchors, trap])
+        self._reduce()
+
+    def vector(self, point: int | None = None) -> Array:
+        """Zeros, or a unit at one point, in this solver's kind of numbers."""
+        return self._lift((np.arange(len(self._label)) == point).astype(float))
+
+    def _refined(self, source: Array) -> tuple[Array, Array]:
+        """x that vanishes at the anchors, with source + generator @ x zero elsewhere; and that sum."""
+        x, residual, before = None, source, np.inf
+        for _ in range(200):
+            step = self._absorbed.solve(residual.astype(float))
+            size = abs(step).sum()
+            if x is None:
+                x, scale = self._lift(step), max(size, 1e-300)
+            elif size <= self._epsilon * scale or not size < before / 2:
+                break
+            else:
+                x = x + step
+            residual, before = net_flow(self.channels, x, source), size
+        self.accuracy = max(self.accuracy, size / scale) if np.isfinite(size) else np.inf
+        assert x is not None
+        return x, residual
+
+    def _reduce(self) -> None:
+        """Find the excursions from each anchor, and eliminate the anchors that are not roots."""
+        self.accuracy, anchors = 0.0, self._absorbed.anchors
+        trips = [self._refined(net_flow(self.channels, self.vector(anchor))) for anchor in anchors]
+        self._excursions = [x + self.vector(anchor) for (x, _), anchor in zip(trips, anchors, strict=True)]
+        self._chain = np.column_stack([arrivals[anchors] for _, arrivals in trips])
+        self._eliminate([self._hardest_to_leave(number) for number in range(len(self._classes))])
+        weights = [self._weights(None, root).astype(float) for root in range(len(self._classes))]
+        self._eliminate([int(np.argmax(weight)) for weight in weights])
+        vectors = [self._spread(self._weights(None, root)) for root in range(len(self._classes))]
+        self.null_vectors = [vector / vector.sum() for vector in vectors]
+
+    def _hardest_to_leave(self, number: int) -> int:
+        """A first root for a class. The flow towards any other anchor may be too small for a double."""
+        members = np.flatnonzero(self._label[self._absorbed.anchors] == number)
+        flow = self._chain[np.ix_(members, members)].astype(float)
+        while len(members) > 1:
+            np.fill_diagonal(flow, 0)
+            leaving = flow.sum(axis=0)
+            k = int(np.argmax(leaving))
+            flow += np.outer(flow[:, k] / max(leaving[k], 1e-300), flow[k])
+            kept = np.arange(len(members)) != k
+            members, flow = members[kept], flow[np.ix_(kept, kept)]
+        return int(members[0])
+
+    def _eliminate(self, roots: list[int]) -> None:
+        anchors = self._absorbed.anchors
+        self.roots = [anchors[root] for root in roots]
+        self._order = np.array([*roots, *(i for i in range(len(anchors)) if i not in roots)])
+        flow = self._chain[np.ix_(self._order, self._order)]
+        for k in range(len(anchors) - 1, len(roots) - 1, -1):
+            flow[k, k] = flow[:k, k].sum()
+            if not float(flow[k, k]) > 1e-290:
+                raise AccuracyError("switching is too rare here: its rate is below the range of double precision")
+            flow[:k, :k] += np.outer(flow[:k, k] / flow[k, k], flow[k, :k])
+        self._eliminated = flow
+
+    def _pushed(self, arrivals: Array) -> Array:
+        """Pass what arrives at each anchor on towards the roots."""
+        flow, arrivals = self._eliminated, arrivals[self._order]
+        for k in range(len(flow) - 1, len(self.roots) - 1, -1):
+            arrivals[:k] += flow[:k, k] * (arrivals[k] / flow[k, k])
+        return arrivals
+
+    def _weights(self, pushed: Array | None, root: int | None = None) -> Array:
+        flow = self._eliminated
+        weights = self._lift((np.arange(len(flow)) == root).astype(float))
+        for k in range(len(self.roots), len(flow)):
+            weights[k] = ((flow[k, :k] * weights[:k]).sum() + (0 if pushed is None else pushed[k])) / flow[k, k]
+        return weights[np.argsort(self._order)]
+
+    def _spread(self, weights: Array) -> Array:
+        terms = [trip * weight for trip, weight in zip(self._excursions, weights, strict=True) if weight != 0]
+        return sum(terms[1:], terms[0]) if terms else self.vector()
+
+    def solve(self, source: Array) -> tuple[Array, Array]:
+        """x that vanishes at the roots, with source + generator @ x zero elsewhere; and that sum at the roots."""
+        x, arrivals = self._refined(source)
+        pushed = self._pushed(arrivals[self._absorbed.anchors])
+        weights = self._weights(pushed)
+        return (x + self._spread(weights) if len(weights) > len(self.roots) else x), pushed[: len(self.roots)]
+
+    def longest_wait(self) -> float:
+        """A bound on the mean time to reach a root, from wherever that takes longest."""
+        absorbed, times = self._absorbed, np.array([float(trip.sum()) for trip in self._excursions])
+        waits = [0.0]
+        for anchor in range(len(times)):
+            start = self._lift((np.arange(len(times)) == anchor).astype(float))
+            waits.append(self._weights(self._pushed(start)).astype(float) @ times)
+        return max(waits) + float(abs(absorbed.factors.solve(absorbed.inside, trans="T")).max())

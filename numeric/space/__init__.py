@@ -1,0 +1,4 @@
+"""Where the probability is, and the master equation on that part of the space of counts.
+
+The rate equations find the basins, a region is sized around them, and the lattice lists its points and jumps.
+"""

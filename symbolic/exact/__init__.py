@@ -1,0 +1,1 @@
+"""Laws that hold at all values of the rates."""

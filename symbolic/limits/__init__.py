@@ -1,0 +1,1 @@
+"""Limits and approximations: slow switching, fast switching, the mean field, and the hyperbolic system."""

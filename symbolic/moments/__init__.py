@@ -1,0 +1,1 @@
+"""The hierarchy of moment equations, and the closures that end it."""

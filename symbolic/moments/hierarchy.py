@@ -1,0 +1,178 @@
+"""Exact equations for the moments restricted to each switch state.
+
+The moment of a state s and exponents e is the sum over N of N^e P_s(N); a factorial moment has falling
+factorials in place of the powers. Moments are keyed by (state, exponents).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from itertools import product
+from math import comb
+from typing import Any
+
+import sympy as sp
+
+from ...models import InputError, Model
+from ...models.errors import MAX_MOMENT_ORDER, MAX_MOMENTS, require_within, unknown
+from ..equations.symmetry import Symmetry, symmetries
+from ..notation.powers import Powers, exponents
+from ..notation.symbols import equation, moment_symbol, time
+from .adjoint import Key, add_transition
+from .statistics import central_moment, change_basis, cumulants
+
+Row = dict[Key, sp.Expr]
+BASES = ("raw", "factorial")
+
+
+@cache
+def _around_a_moment(coefficient: sp.Expr) -> tuple[tuple[sp.Expr, ...], tuple[sp.Expr, ...]]:
+    example = moment_symbol(0, (0,))
+    factors = sp.Mul.make_args(coefficient * example)
+    return factors[: factors.index(example)], factors[factors.index(example) + 1 :]
+
+
+def _times(coefficient: sp.Expr, moment: sp.Symbol) -> sp.Expr:
+    """coefficient * moment. Every moment sorts alike among the rates, so SymPy need order the factors only once."""
+    before, after = _around_a_moment(coefficient)
+    return sp.Mul(*before, moment, *after, evaluate=False) if before or after else moment
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """d(moment)/dt = sum of coefficient * moment, for every moment up to `order`.
+
+    If `symmetric`, one moment stands for each class that the model's symmetry makes equal.
+    """
+
+    model: Model
+    order: int
+    basis: str
+    rows: Mapping[Key, Row]
+    symmetric: bool = False
+
+    def symbol(self, state: str, powers: Powers) -> sp.Symbol:
+        if self.symmetric:
+            state, powers = self.representative((state, powers))
+        return moment_symbol(self.model.state_index(state), tuple(powers), self.basis)
+
+    def right_side(self, key: Key) -> sp.Expr:
+        return sp.Add(*(_times(coefficient, self.symbol(*other)) for other, coefficient in self.rows[key].items()))
+
+    @property
+    def equations(self) -> list[sp.Eq]:
+        return [equation(sp.Derivative(self.symbol(*key), time), self.right_side(key)) for key in self.rows]
+
+    @cached_property
+    def unclosed(self) -> tuple[Key, ...]:
+        """The moments that the equations use but do not determine."""
+        return tuple(sorted({key for row in self.rows.values() for key in row} - set(self.rows)))
+
+    def representative(self, key: Key) -> Key:
+        states, index = self.model.states, self.model.states.index(key[0])
+        images = ((s.states[index], s.move(key[1])) for s in self.symmetries)
+        first, powers = min(images, key=lambda image: (image[0], [-power for power in image[1]]))
+        return key if (states[first], powers) == key else self.representative((states[first], powers))
+
+    @cached_property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        return symmetries(self.model)
+
+    @property
+    def identities(self) -> list[sp.Eq]:
+        """What the symmetry says of the stationary moments."""
+        states = self.model.states
+
+        def plain(key: Key) -> sp.Symbol:
+            return moment_symbol(states.index(key[0]), key[1], self.basis)
+
+        keys = product(states, exponents(len(self.model.species), self.order))
+        return [equation(plain(k), plain(self.representative(k))) for k in keys if self.representative(k) != k]
+
+    def reduced(self) -> "Hierarchy":
+        """The equations for symmetric states, such as the stationary one."""
+        rows: dict[Key, Row] = {}
+        for key, row in self.rows.items():
+            if self.representative(key) == key:
+                rows[key] = {}
+                for other, coefficient in row.items():
+                    standing = self.representative(other)
+                    rows[key][standing] = rows[key].get(standing, 0) + coefficient
+                rows[key] = {other: c for other, c in rows[key].items() if c != 0}
+        return Hierarchy(self.model, self.order, self.basis, rows, symmetric=True)
+
+    def raw(self, state: str, powers: Powers) -> sp.Expr:
+        return sp.S(change_basis(powers, "raw", self.basis, lambda lower: self.symbol(state, lower)))
+
+    def conditional(self, state: str | None, powers: Powers) -> sp.Expr:
+        """A raw moment given the state, or over all states if that is None."""
+        if state is None:
+            return sp.Add(*(self.raw(s, powers) for s in self.model.states)) if any(powers) else sp.S.One
+        return self.raw(state, powers) / self.raw(state, (0,) * len(powers))
+
+    def central_moment(self, powers: Powers, state: str | None = None) -> sp.Expr:
+        return sp.expand(central_moment(powers, lambda lower: self.conditional(state, lower)))
+
+    def cumulant(self, powers: Powers, state: str | None = None) -> sp.Expr:
+        return sp.expand(cumulants(lambda lower: self.conditional(state, lower))(powers))
+
+    @property
+    def statistics(self) -> list[sp.Eq]:
+        """Over all states: the raw moments M, the central moments mu and, from order 4, the cumulants C."""
+        every = list(exponents(len(self.model.species), self.order))[1:]
+
+        def name(letter: str, powers: Powers) -> sp.Expr:
+            return sp.Symbol(f"{letter}_{','.join(map(str, powers))}") if any(powers) else sp.S.One
+
+        whole = partial(name, "M")
+        found = [equation(whole(e), self.conditional(None, e)) for e in every]
+        found += [equation(name("mu", e), sp.expand(central_moment(e, whole))) for e in every if sum(e) > 1]
+        return found + [equation(name("C", e), sp.expand(cumulants(whole)(e))) for e in every if sum(e) > 3]
+
+    def rate_of_change(self, quantity: sp.Expr) -> sp.Expr:
+        """d/dt of any function of the moments, such as a central moment or a cumulant."""
+        return sp.Add(*(quantity.diff(self.symbol(*key)) * self.right_side(key) for key in self.rows))
+
+    def exact_relations(self) -> list[sp.Eq]:
+        """Stationary relations that need no closure: the equations with the unclosed moments eliminated.
+
+        The moments of the highest order go first, so the later relations are the simpler ones.
+        """
+        from sympy.polys.matrices import DomainMatrix
+
+        columns = [*self.unclosed, *sorted(self.rows, key=lambda key: -sum(key[1]))]
+        matrix = sp.Matrix([[row.get(key, 0) for key in columns] for row in self.rows.values()])
+        echelon, pivots = DomainMatrix.from_Matrix(matrix).to_field().rref()
+        relations, symbols = [], [self.symbol(*key) for key in columns]
+        for index, pivot in enumerate(pivots):
+            if pivot >= len(self.unclosed):
+                top, _ = sp.fraction(sp.together(echelon.to_Matrix().row(index).dot(symbols)))
+                relations.append(equation(sp.collect(sp.expand(top), symbols, sp.factor), sp.S.Zero))
+        return relations
+
+
+def moment_hierarchy(model: Model, order: int, basis: str = "raw") -> Hierarchy:
+    """Derive the open equations up to `order`.
+
+    >>> from geneswitch.models import load
+    >>> moment_hierarchy(load("exclusive"), 1).unclosed
+    (('S0', (0, 2)), ('S0', (1, 1)), ('S0', (2, 0)))
+    """
+    require_within("the order of the moments", order, 0, MAX_MOMENT_ORDER)
+    if basis not in BASES:
+        raise unknown("basis", basis, BASES)
+    size = len(model.states) * comb(order + len(model.species), order)
+    if size > MAX_MOMENTS:
+        raise InputError(f"order {order} needs {size} moments, and the limit is {MAX_MOMENTS}")
+    rows: dict[Key, Any] = {(s, powers): {} for s in model.states for powers in exponents(len(model.species), order)}
+    for transition in model.transitions:
+        add_transition(rows, transition, model, order, basis)
+
+    @cache
+    def coefficient(entry: tuple[tuple[sp.Expr, Any], ...]) -> sp.Expr:
+        return sp.Add(*(rate * weight for rate, weight in entry if weight))
+
+    summed = {key: {k: coefficient(tuple(entry.items())) for k, entry in row.items()} for key, row in rows.items()}
+    return Hierarchy(
+        model, order, basis, {key: {k: c for k, c in row.items() if c is not sp.S.Zero} for key, row in summed.items()}
+    )

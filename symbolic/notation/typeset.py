@@ -1,0 +1,203 @@
+"""Equations as aligned LaTeX, with named abbreviations and with long formulas broken to fit."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from .integral import IntegralI
+from .printer import Printer, arranged, is_signed, negated, ordered_terms, width
+from .symbols import equation
+
+# In em: the text of LaTeX's standard article, less room for the indent.
+PASTE_WIDTH = 32.0
+_TIMES = r"\times "
+# Marks a piece that starts a line.
+_FRESH = "\n"
+_printer = Printer()
+
+
+def _wrapped(opening: str, pieces: list[str], closing: str) -> list[str]:
+    pieces = [opening + pieces[0], *pieces[1:]]
+    return [*pieces[:-1], pieces[-1] + closing]
+
+
+def _bracketed(expr: sp.Expr, room: float) -> list[str]:
+    whole = _printer.factor(expr, True)
+    return [whole] if width(whole) <= room else _wrapped(r"\Bigl[", _pieces(expr, room - 1.5), r"\Bigr]")
+
+
+def _product_pieces(expr: sp.Expr, room: float) -> list[str]:
+    if expr.as_coeff_mul()[0].is_negative:
+        rest = negated(expr)
+        return _wrapped("- ", (_bracketed if rest.is_Add else _pieces)(rest, room - 1.3), "")
+    small, large = arranged(expr)
+    factors = [small] * (small != 1) + large
+    if small != 1 and width(_printer.doprint(small)) > room - 1:
+        narrow = [f for f in sp.Mul.make_args(small) if width(_printer.doprint(f)) < room / 2.5]
+        group = sp.Mul(*narrow)
+        grouped = width(_printer.doprint(group)) < room - 2
+        factors = (
+            ([group] * (group != 1) if grouped else narrow)
+            + [f for f in sp.Mul.make_args(small) if f not in narrow]
+            + large
+        )
+    pieces: list[str] = []
+    for factor in factors:
+        open_ended = isinstance(factor, sp.Sum) and factor is not factors[-1]
+        parts = (_bracketed if factor.is_Add or open_ended else _pieces)(factor, room)
+        pieces += _wrapped(_TIMES if pieces else "", parts, "")
+    return pieces
+
+
+def _pieces(expr: sp.Expr, room: float) -> list[str]:
+    """LaTeX in pieces no wider than `room`, between which a line may end."""
+    whole = _printer.doprint(expr)
+    if width(whole) <= room or expr.is_Atom or room < 6:
+        return [whole]
+    if expr.is_Add:
+        pieces, broken = list[str](), False
+        for negative, term in ordered_terms(expr):
+            parts = (_bracketed if term.is_Add else _pieces)(term, room - 1.3)
+            fresh = _FRESH if pieces and (len(parts) > 1 or broken) else ""
+            pieces += _wrapped(fresh + ("- " if negative else "+ " if pieces else ""), parts, "")
+            broken = len(parts) > 1
+        return pieces
+    if expr.is_Mul:
+        return _product_pieces(expr, room)
+    if isinstance(expr, sp.exp):
+        return _wrapped(r"\exp\Bigl[", _pieces(expr.exp, room - 3), r"\Bigr]")
+    if expr.is_Pow:
+        power = _printer.doprint(expr.exp)
+        if width(power) > room / 2:
+            return _pieces(sp.exp(expr.exp * sp.log(expr.base), evaluate=False), room)
+        return _wrapped(r"\Bigl[", _pieces(expr.base, room - 1.5 - width(power)), rf"\Bigr]^{{{power}}}")
+    if isinstance(expr, sp.Sum | sp.Integral | sp.Product):
+        prefix, body = _printer.prefix(expr) + " ", _bracketed if is_signed(expr.function) else _pieces
+        # Only the first piece shares its line with the prefix.
+        roomy, tight = body(expr.function, room), room - width(prefix)
+        return _wrapped(prefix, roomy if width(roomy[0]) <= tight else body(expr.function, tight), "")
+    if isinstance(expr, sp.Derivative):
+        return _wrapped(
+            rf"\partial_{{{' '.join(map(_printer.doprint, expr.variables))}}}", _bracketed(expr.expr, room - 2), ""
+        )
+    name, gaps, arguments = rf"\operatorname{{{type(expr).__name__}}}", [", "] * (len(expr.args) - 1), expr.args
+    if isinstance(expr, AppliedUndef | IntegralI):
+        name, gaps = _printer.call(expr)
+    elif isinstance(expr, sp.hyper):
+        name, arguments = rf"{{}}_{len(expr.ap)}F_{len(expr.bq)}", (*expr.ap, *expr.bq, expr.argument)
+        gaps = ["; "] * (len(arguments) - 1)
+    parts = [p for x, gap in zip(arguments, [*gaps, ""], strict=True) for p in _wrapped("", _pieces(x, room - 4), gap)]
+    return _wrapped(name + r"\Bigl(", parts, r"\Bigr)")
+
+
+def _matrix_lines(relation: sp.Eq, room: float) -> list[list[str]]:
+    """A matrix as one block or, if that is too wide, entry by entry."""
+    name, matrix = _printer.doprint(sp.Symbol(relation.lhs.name)), relation.rhs
+    columns = [max(0.8 * width(_printer.doprint(entry)) + 1.2 for entry in matrix[:, j]) for j in range(matrix.cols)]
+    if sum(columns) <= room - 5:
+        return [[f"{name} = {_printer.doprint(matrix)}"]]
+    entries = ((i, j, matrix[i, j]) for i in range(matrix.rows) for j in range(matrix.cols))
+    return [_filled([f"{name}_{{{i}{j}}}", *_wrapped("= ", _pieces(x, room - 5), "")], room) for i, j, x in entries]
+
+
+def _filled(pieces: Iterable[str], room: float) -> list[str]:
+    lines: list[str] = []
+    for piece in pieces:
+        joined = r"\, " + piece.removeprefix(_TIMES) if piece.startswith(_TIMES) else piece
+        if lines and not piece.startswith(_FRESH) and width(f"{lines[-1]} {joined}") <= room - 2 * (len(lines) > 1):
+            lines[-1] += f" {joined}"
+        else:
+            lines.append(piece.removeprefix(_FRESH))
+    return lines
+
+
+def _signs_outside(relation: sp.Basic) -> sp.Basic:
+    """Turn (-a - b) x into -(a + b) x."""
+
+    def all_negative(factor: sp.Expr) -> bool:
+        return factor.is_Add and all(term.as_coeff_Mul()[0] < 0 for term in factor.args)
+
+    def flipped(product: sp.Expr) -> sp.Expr:
+        factors = [-factor if all_negative(factor) else factor for factor in product.args]
+        return sp.Mul((-1) ** sum(map(all_negative, product.args)), *factors)
+
+    sides = (
+        side.replace(lambda node: node.is_Mul and any(map(all_negative, node.args)), flipped) for side in relation.args
+    )
+    return equation(*sides) if isinstance(relation, sp.Eq) else relation
+
+
+def _lines(relation: sp.Basic, room: float) -> list[list[str]]:
+    if not relation.is_Relational:
+        return [_filled(_pieces(relation, room - 3), room)]
+    if relation.rhs.is_Matrix:
+        return _matrix_lines(relation, room)
+    relation = _signs_outside(relation)
+    sign = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne"}.get(relation.rel_op, relation.rel_op)
+    left = _pieces(relation.lhs, room - 3)
+    right = _pieces(relation.rhs, room - 3.5)
+    if len(left) == 1 and width(left[0]) < room / 3:
+        # Breaking a sum a little earlier keeps its first term beside the left side.
+        tight = room - width(left[0]) - 1.5
+        right = _pieces(relation.rhs, tight) if len(right) == 1 and relation.rhs.is_Add else right
+    return [_filled([*left, *_wrapped(sign + " ", right, "")], room)]
+
+
+def aligned(relations: Sequence[sp.Basic], room: float = PASTE_WIDTH, environment: str = "align*") -> str:
+    """One amsmath environment. In `align`, each equation is numbered on its last line."""
+    carry = r" \nonumber \\" if environment == "align" else r" \\"
+    blocks = [
+        "& " + (carry + "\n& \\qquad {} ").join(lines) for relation in relations for lines in _lines(relation, room)
+    ]
+    return f"\\begin{{{environment}}}\n" + " \\\\\n".join(blocks) + f"\n\\end{{{environment}}}"
+
+
+def inline(expr: sp.Basic) -> str:
+    return f"${_printer.doprint(expr)}$"
+
+
+def abbreviated(relations: Sequence[sp.Basic], names: Sequence[sp.Eq]) -> list[sp.Basic]:
+    """Put each name in place of what it stands for, and of its numerical multiples."""
+    table = {name.rhs.as_coeff_Mul()[1]: name.lhs / name.rhs.as_coeff_Mul()[0] for name in names}
+
+    def short(node: Any) -> Any:
+        if isinstance(node, sp.Expr) and not node.is_Matrix:
+            number, rest = node.as_coeff_Mul()
+            if rest in table:
+                return number * table[rest]
+        parts = tuple(map(short, node.args))
+        if parts == node.args:
+            return node
+        return equation(*parts) if isinstance(node, sp.Eq) else node.func(*parts)
+
+    return [relation if relation in names else short(relation) for relation in relations]
+
+
+def flattened(items: Any) -> Iterator[sp.Basic]:
+    """The formulas in any nest of lists, tuples and dictionaries."""
+    if isinstance(items, sp.Basic):
+        yield items
+    elif items is not None:
+        for item in items.values() if isinstance(items, dict) else items:
+            yield from flattened(item)
+
+
+@dataclass(frozen=True, repr=False)
+class Formulas:
+    """Formulas that print as mathematics in Jupyter, and as text elsewhere."""
+
+    relations: tuple[sp.Basic, ...]
+
+    def _repr_latex_(self) -> str:
+        return "$$\n" + aligned(self.relations, 52, "aligned") + "\n$$"
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{r.lhs} = {r.rhs}" if isinstance(r, sp.Eq) else str(r) for r in self.relations)
+
+
+def show(*items: Any, names: Sequence[sp.Eq] = ()) -> Formulas:
+    """Gather formulas for display, using any abbreviations in `names`."""
+    return Formulas(tuple(abbreviated(list(flattened(items)), names)))
