@@ -18,7 +18,26 @@ def make_folder(folder: PathLike) -> Path:
 
 
 def export(book: Document, folder: PathLike = ".", pdf: bool = False) -> list[Path]:
-    """Write derivation.tex and derivation.ipynb and, if asked, derivation.pdf."""
+    """Write derivation.tex and derivation.ipynb, and give their paths.
+
+    Parameters
+    ==========
+    book : Document
+        From `derive`.
+    folder : path
+        It is made if it does not exist.
+    pdf : bool
+        Also compile derivation.pdf, which needs pdflatex.
+
+    Examples
+    ========
+    >>> from geneswitch.derivations import derive
+    >>> from geneswitch.models import load
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     [path.name for path in export(derive(load("telegraph"), 0), folder)]
+    ['derivation.tex', 'derivation.ipynb']
+    """
     texts = {"derivation.tex": to_article(book), "derivation.ipynb": to_notebook(book)}
     paths = [make_folder(folder) / name for name in texts]
     for path in paths:

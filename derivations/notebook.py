@@ -23,7 +23,7 @@ def to_notebook(book: Document) -> str:
     lines = [f"from {module} import {', '.join(sorted(names))}" for module, names in sorted(imports.items())]
     cells = [
         new.new_markdown_cell(f"# {markdown(title(book.model))}\n\n{markdown(legend(book.model))}"),
-        new.new_code_cell("\n".join([*lines, "", f"model = {book.model!r}"])),
+        new.new_code_cell("\n".join([*lines, "", f"model = {book.model.source()}"])),
     ]
     for section in book.sections:
         cells.append(new.new_markdown_cell(f"## {markdown(section.title)}"))

@@ -46,7 +46,27 @@ def derive(
     moment_order: int = 1,
     closure: str = "mean-field",
 ) -> Document:
-    """Derive all that is within reach. `explicit` writes out the orders up to it, however long they are."""
+    """Derive all that is within reach, as a document for `export`. Its `.gaps` says what is not, and why.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+    order : int
+        The highest order of the series.
+    parameter : str or None
+        The rate to expand in, as for `perturbation_series`.
+    explicit : int or None
+        Write the orders up to this out as nested integrals, however long they are.
+    moment_order, closure
+        The order of the moment equations, and the name of their closure.
+
+    Examples
+    ========
+    >>> from geneswitch.models import load
+    >>> [step.name for step in derive(load("telegraph"), 0).steps][:2]
+    ['master', 'pde']
+    """
     book = Document(model)
     for _ in _parts(book, order, parameter, explicit, moment_order, closure):
         continue
@@ -66,6 +86,15 @@ def latex(
 ) -> str:
     r"""One named result as an `align*` environment, followed by any abbreviations that it uses.
 
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+    name : str
+        The name of a step of `derive`, which also describes the other arguments.
+
+    Examples
+    ========
     >>> from geneswitch.models import load
     >>> print(latex(load("exclusive"), "fast-peak", order=0))
     \begin{align*}

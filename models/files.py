@@ -47,9 +47,18 @@ def from_text(
     size: object = None,
     values: Mapping[str, object] | None = None,
 ) -> Model:
-    """A model from Antimony or SBML text. The options are those of `load`.
+    """A model from text. It also takes the options of `load`.
 
-    >>> from_text("-> X; g\\n X -> ; d*X\\n g = 2; d = 1").species
+    Parameters
+    ==========
+    text : str
+        Antimony or SBML.
+    name : str
+        The model's name, unless the text gives one.
+
+    Examples
+    ========
+    >>> from_text("=> X; g; X => ; d*X; g = 2; d = 1").species
     ('X',)
     """
     return _read(text, name, Reading.of(hold, laws, size, values))
@@ -93,10 +102,22 @@ def load(
 ) -> Model:
     """A built-in model by name, or the model in an Antimony or SBML file.
 
-    `hold` names species to keep constant. `laws` is "as-written", "guarded" (a reaction that lacks its reactants
-    stops) or "combinatorial" (A^2 counts pairs, A (A - 1)). `size` is the number of molecules in one unit of amount.
-    `values` changes rates and starts, as writing them in the file would.
+    Parameters
+    ==========
+    source : str or path
+        The content of a file decides its format.
+    hold : names
+        Species to keep constant.
+    laws : str
+        "as-written"; "guarded", where a reaction that lacks its reactants stops; or "combinatorial", where A^2
+        counts pairs, A (A - 1).
+    size : number or None
+        The molecules in one unit of amount. A rate v(amounts) becomes the propensity size v(counts / size).
+    values : mapping
+        Rates and starts to change, as writing them in the file would.
 
+    Examples
+    ========
     >>> load("exclusive").states
     ('S0', 'S1', 'S2')
     >>> load("telegraph", values={"X": 7}).initial_counts
@@ -163,6 +184,22 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def save(model: Model, path: PathLike) -> None:
-    """Write a model as Antimony (.ant, .txt) or SBML (.xml, .sbml)."""
+    """Write a model so that `load` gives it back. The file appears whole or not at all.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+    path : path
+        Ending in .ant or .txt for Antimony, or in .xml or .sbml for SBML.
+
+    Examples
+    ========
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     save(load("bursty"), f"{folder}/gene.xml")
+    ...     load(f"{folder}/gene.xml") == load("bursty")
+    True
+    """
     target = require_destination(path, ".ant", ".txt", ".xml", ".sbml")
     write_text(target, to_sbml(model) if target.suffix.lower() in (".xml", ".sbml") else to_antimony(model))

@@ -3,11 +3,13 @@
 import re
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from types import MappingProxyType
 from typing import Any
 
 import sympy as sp
 
+from .display import reaction_lines
 from .errors import (
     MAX_COUNT,
     MAX_DEGREE,
@@ -64,9 +66,28 @@ def require_size(reactions: int, species: int = 0) -> None:
 class Model:
     """Reactions, exact rates and initial amounts. The switch and its states are found from these.
 
-    `observables` are further quantities to report, as formulas in the species and rates. `labels` are the names to
-    show in tables, plots and formulas. `idle` lists the species of `initial` that are meant to take no part.
+    A model is immutable. It has `.states`, `.species`, `.rates`, `.symbols`, `.with_rates(u="0.05")`,
+    `.with_start(X=10)`, `.evaluate(expression)` and `.source()`.
 
+    Parameters
+    ==========
+    reactions : iterable of Reaction
+        In any order.
+    rates : mapping
+        Each value is read as an exact decimal or fraction.
+    initial : mapping
+        Molecules at the start; 0 where none is given.
+    name : str
+        For titles.
+    observables : mapping
+        Further quantities to report, as formulas in the species and rates.
+    labels : mapping
+        What to show for a name in tables, plots and formulas.
+    idle : names
+        The species of `initial` that are meant to take no part.
+
+    Examples
+    ========
     >>> gene = Model(
     ...     [Reaction("On", "On + X", "g*On"), Reaction("X", "", "d*X"),
     ...      Reaction("On", "Off", "b*On"), Reaction("Off", "On", "u*Off")],
@@ -275,8 +296,42 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self._arguments(),)
 
+    @staticmethod
+    def built_in(name: str) -> "Model":
+        from .builtin import BUILT_IN
+
+        if name not in BUILT_IN:
+            raise unknown("model", name, BUILT_IN)
+        return BUILT_IN[name]()
+
+    def displayed(self) -> list[sp.Basic]:
+        """The reactions, and one line with the values of the rates."""
+        values = {self.symbols[key]: number_text(value) for key, value in self.rates.items()}
+        text = ", ".join(f"{symbol} = {value}" for symbol, value in values.items())
+        powers = {x: re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", value) for x, value in values.items()}
+        look = r",\quad ".join(f"{sp.latex(symbol)} = {value}" for symbol, value in powers.items())
+        return [*reaction_lines(self), *([Name(text, look)] if values else [])]
+
+    def _repr_latex_(self) -> str:
+        lines = " \\\\\n".join(f"& {sp.latex(line)}" for line in self.displayed())
+        return f"$$\n\\begin{{aligned}}\n{lines}\n\\end{{aligned}}\n$$"
+
     def __repr__(self) -> str:
-        """Python source that builds this model."""
+        """The shortest Python that gives this model back."""
+        with suppress(InputError):
+            original = self.built_in(self.name)
+            changed = {key: number_text(x) for key, x in self.rates.items() if x != original.rates.get(key)}
+            if original.with_rates(**changed) == self:
+                listed = ", ".join(f"{key}={value!r}" for key, value in changed.items())
+                return f"Model.built_in({self.name!r})" + f".with_rates({listed})" * bool(changed)
+        return self.source()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        counts = f"{len(self.reactions)} reactions, {len(self.states)} states, {len(self.species)} species"
+        printer.text(f"<model {self.name}: {counts}>")
+
+    def source(self) -> str:
+        """Python that builds this model from its reactions."""
 
         def texts(formulas: Mapping[str, sp.Expr]) -> dict[str, object]:
             return {key: int(f) if f.is_Integer else formula_text(f) for key, f in formulas.items()}

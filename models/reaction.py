@@ -45,10 +45,19 @@ def side_text(side: Side) -> str:
 
 @dataclass(frozen=True, init=False)
 class Reaction:
-    """One reaction. Its law is the propensity exactly as written.
+    """One reaction. The chance that it fires within dt is law * dt, with no combinatorial factor added.
 
-    `burst=(species, mean)` also makes k = 0, 1, 2, ... molecules, geometrically distributed.
+    Parameters
+    ==========
+    reactants, products : str or mapping
+        Such as "A + 2 B", or "" for nothing.
+    law : str, number or expression
+        The propensity.
+    burst : (species, mean) or None
+        Also make j = 0, 1, 2, ... molecules, with probability mean^j / (1 + mean)^(j + 1).
 
+    Examples
+    ========
     >>> print(Reaction("A + A", "B", "k*A*(A - 1)/2"))
     2 A -> B; A*k*(A - 1)/2
     """

@@ -52,7 +52,19 @@ def _draw(reaction: Reaction) -> str:
 
 
 def to_antimony(model: Model) -> str:
-    """Antimony, in amounts. A burst is a named stoichiometry `n := geometric(mean)`; other tools see its mean."""
+    """Antimony, in amounts. A burst is a named stoichiometry `n := geometric(mean)`; other tools see its mean.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+
+    Examples
+    ========
+    >>> from geneswitch.models import load
+    >>> print(to_antimony(load("telegraph")).splitlines()[2])
+      S0 => S0 + X; S0*g
+    """
     from .antimony_reader import BURST_DEFINITION, spelling
 
     boundary = [f"${name}" for name in model.observables if _is_boundary(model, name)]
@@ -74,7 +86,19 @@ def to_antimony(model: Model) -> str:
 
 
 def to_sbml(model: Model) -> str:
-    """SBML level 3, version 2, in amounts."""
+    """SBML level 3, version 2, in amounts.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+
+    Examples
+    ========
+    >>> from geneswitch.models import from_text, load
+    >>> from_text(to_sbml(load("general"))) == load("general")
+    True
+    """
     import libsbml
 
     document = libsbml.SBMLDocument(3, 2)

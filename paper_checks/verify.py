@@ -40,7 +40,24 @@ class Verification:
 
 
 def verify(which: Sequence[str] = (), model: Model | None = None) -> Verification:
-    """Check everything, or the equations, claims and groups ("table", "claims", "inline") that are named."""
+    """Check the paper against the derivation.
+
+    The result has `.equations`, `.inline`, `.table`, `.claims` and `.passed`.
+
+    Parameters
+    ==========
+    which : sequence of str
+        Numbers or labels of equations, names of claims, "table", "claims" or "inline"; by default all.
+
+    Examples
+    ========
+    >>> [verdict.status for verdict in verify(["1", "16"]).equations]
+    ['proved', 'erratum']
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, the arXiv source.
+    """
     model, claims = model or load("exclusive"), {name for name, *_ in CLAIMS}
     labels = {key: e.number for e in EQUATIONS for key in (e.number, e.number.lower(), e.label) if key} | _ALIASES
     others, wanted = {"table", "claims", "inline", *claims}, {name.strip("() ") for name in which}

@@ -1,6 +1,8 @@
 """Sample models, and a plain solver that shares no code with the product's."""
 
+import importlib
 import json
+import pkgutil
 import random
 from itertools import product
 
@@ -11,6 +13,21 @@ from scipy.sparse.linalg import spsolve
 
 from geneswitch.cli import main
 from geneswitch.models import Model, Reaction, load
+
+LAYERS = ["models", "symbolic", "numeric", "derivations", "paper_checks", "cli"]
+
+
+def modules(layer):
+    """Every module of a layer, in its sub-packages too."""
+    found = pkgutil.walk_packages(importlib.import_module(f"geneswitch.{layer}").__path__, f"geneswitch.{layer}.")
+    return [module.name for module in found if not module.name.rpartition(".")[2].startswith("test_")]
+
+
+def public_names():
+    packages = {layer: importlib.import_module(f"geneswitch.{layer}") for layer in LAYERS[:4]}
+    return {
+        f"{layer}.{name}": getattr(package, name) for layer, package in packages.items() for name in package.__all__
+    }
 
 
 def competitors(count, **rates):

@@ -12,6 +12,7 @@ import sympy as sp
 from ...models import InputError, Model, OutOfReach
 from ...models.errors import unknown
 from ...models.reaction import Transition
+from ..notation.display import StateEquations
 from ..notation.powers import Powers, falling_expansion, monomial
 from ..notation.symbols import Notation, at, equation, notation, tidy, time
 
@@ -147,18 +148,57 @@ def split(model: Model, parameter: str = "u") -> tuple[Generator, Generator]:
 
 
 def master_equations(model: Model) -> dict[str, sp.Eq]:
-    """dP/dt for each state of the switch."""
+    """The master equation of each state of the switch, keyed by the state.
+
+        dP_s(N)/dt = sum over reactions into s of a(N - jump) P(N - jump) - sum over reactions out of s of a(N) P_s(N)
+
+    Here a is a propensity, and P is zero at negative counts.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+
+    Examples
+    ========
+    >>> from geneswitch.models import load
+    >>> master_equations(load("telegraph"))["S1"].rhs
+    b*P_0(N) + d*(-N*P_1(N) + (N + 1)*P_1(N + 1)) - u*P_1(N)
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, equations 1 to 3.
+    """
     whole = generator(model)
     P = whole.names.P
-    return {state: equation(sp.Derivative(P(state), time), whole.on_lattice(state, P)) for state in model.states}
+    return StateEquations(
+        {state: equation(sp.Derivative(P(state), time), whole.on_lattice(state, P)) for state in model.states}
+    )
 
 
 def generating_equations(model: Model) -> dict[str, sp.Eq]:
-    """The stationary PDE for each K(z) = sum of z^N P(N); its left side is dK/dt.
+    """The stationary PDE of each state's generating function, keyed by the state. Its left side is dK/dt.
 
+        K_s(z) = sum over N of z^N P_s(N)
+
+    A falling factorial of k factors in a propensity becomes z^k d^k/dz^k, so the laws must be polynomials.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+
+    Examples
+    ========
     >>> from geneswitch.models import load
     >>> generating_equations(load("telegraph"))["S1"].lhs
     b*K_0(z) + d*(1 - z)*Derivative(K_1(z), z) - u*K_1(z)
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, equations 44 to 47.
     """
     whole = generator(model)
-    return {state: equation(whole.on_generating(state, whole.names.K), sp.S.Zero) for state in model.states}
+    return StateEquations(
+        {state: equation(whole.on_generating(state, whole.names.K), sp.S.Zero) for state in model.states}
+    )

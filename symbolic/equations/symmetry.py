@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from ...models import Model
-from ..notation.symbols import at
+from ..notation.display import Displayed
+from ..notation.symbols import Notation, at, equation
 
 Item = TypeVar("Item")
 # Any subset of the group gives true identities, so the search may stop early.
@@ -17,11 +18,16 @@ _MOST_TRIED = 720
 
 
 @dataclass(frozen=True)
-class Symmetry:
+class Symmetry(Displayed):
     """State s becomes states[s], and species i becomes species[i]."""
 
     states: tuple[int, ...]
     species: tuple[int, ...]
+
+    def displayed(self) -> Any:
+        names = Notation.sized(tuple(map(str, range(len(self.states)))), len(self.species))
+        moved = [at(names.P(state), names.counts, self.arguments(names.counts)) for state in names.states]
+        return [equation(names.P(str(image)), law) for image, law in zip(self.states, moved, strict=True)]
 
     def move(self, values: Sequence[Item]) -> tuple[Item, ...]:
         """Carry one value per species to the species' images."""
@@ -30,6 +36,14 @@ class Symmetry:
     def arguments(self, values: Sequence[Item]) -> tuple[Item, ...]:
         """A function of the image state at `values` equals that of the original state at these."""
         return tuple(values[image] for image in self.species)
+
+
+class _Group(Displayed, tuple[Symmetry, ...]):
+    def displayed(self) -> Any:
+        return [symmetry.displayed() for symmetry in self[1:] or self]
+
+    def described(self) -> str:
+        return f"of {len(self)} symmetries"
 
 
 def point_vector(model: Model, state: str, counts: Sequence[int]) -> sp.Matrix:
@@ -76,10 +90,19 @@ def _matchings(moved: dict[Any, Any], original: dict[Any, Any], size: int, start
 
 @lru_cache(maxsize=32)
 def symmetries(model: Model, fixed: tuple[str, ...] = ()) -> tuple[Symmetry, ...]:
-    """The relabellings that preserve the model for all values of its rates, the identity first.
+    """The relabellings of states and species that leave the generator unchanged, the identity first.
 
-    The rates named in `fixed` keep their present values, which may add symmetries.
+        P_states[s](N with species i called species[i]) = P_s(N)  in the stationary state
 
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+    fixed : tuple of str
+        Rates that keep their present values, which may add symmetries. The others are general.
+
+    Examples
+    ========
     >>> from geneswitch.models import load
     >>> symmetries(load("exclusive"))[1]
     Symmetry(states=(0, 2, 1), species=(1, 0))
@@ -96,7 +119,7 @@ def symmetries(model: Model, fixed: tuple[str, ...] = ()) -> tuple[Symmetry, ...
             shift = point_vector(model, image_state, symmetry.move(model.initial_counts)) - start
             if all(law.dot(shift) == 0 for law in laws):
                 found.append(symmetry)
-    return tuple(found)
+    return _Group(found)
 
 
 def representatives(model: Model) -> dict[str, tuple[str, Symmetry]]:

@@ -8,6 +8,7 @@ import sympy as sp
 from ...models import Model, OutOfReach
 from ...models.reaction import Transition
 from ..equations.generator import Generator
+from ..notation.display import Displayed
 from ..notation.symbols import Notation, at, equation
 from .kummer import KummerSolution, recognise_kummer
 
@@ -46,8 +47,8 @@ def _lumped(model: Model, laws: dict[Transition, sp.Expr]) -> tuple[list[tuple[s
     return groups, Generator(names, tuple(transitions))
 
 
-@dataclass(frozen=True)
-class TotalCount:
+@dataclass(frozen=True, repr=False)
+class TotalCount(Displayed):
     """G of each group, the generating function of the total count, is weights[0] y + weights[1] y'."""
 
     groups: tuple[tuple[str, ...], ...]
@@ -110,16 +111,37 @@ class TotalCount:
         law = equation(sp.Function("P")(N), sp.exp(-self.kummer.growth) * total / self.normaliser.lhs)
         return [law, equation(T(N), self.kummer.taylor(N))]
 
+    def displayed(self) -> Any:
+        return [self.second_order, self.solutions]
+
 
 def _function(group: int, z: sp.Expr) -> sp.Expr:
     return sp.Function(f"G_{group}")(z)
 
 
 def total_count(model: Model, at_rates: bool = False, given: sp.Eq | None = None) -> TotalCount:
-    """Set every z equal, eliminate one group, and solve Kummer's equation for the other.
+    """The exact law of the total count, where that closes with two groups of states in Kummer's equation.
 
-    With `at_rates` the values of the rates go in first. That finds the confluent form where the general
-    one is singular, and reductions that hold only at those values. `given` imposes one relation instead.
+        G(z) = K(z, z, ...),   G'' + p G' + q G = 0
+
+    The result has `.second_order`, `.solutions`, `.probability(group)` and `.law`.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+    at_rates : bool
+        Put the values of the rates in first. That finds the confluent form where the general one is singular, and
+        reductions that hold only at those values.
+    given : Eq or None
+        One relation between the rates to impose instead.
+
+    Examples
+    ========
+    >>> from geneswitch.models import load
+    >>> switch = load("exclusive")
+    >>> switch.evaluate(total_count(switch).probability(0)).evalf(10)
+    0.004918163979
     """
     laws = {t: model.evaluate(t.propensity) if at_rates else t.propensity for t in model.transitions}
     laws = {t: law.xreplace({given.lhs: given.rhs}) if given is not None else law for t, law in laws.items()}

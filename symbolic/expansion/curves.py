@@ -101,12 +101,31 @@ def solve_state(part: Generator, state: str) -> Characteristics:
 
 
 def characteristics(model: Model, state: str, parameter: str | None = "u") -> Characteristics:
-    """Solve the PDE of one state, with the expansion parameter (if any) set to zero.
+    """Invert the operator of one state by the method of characteristics.
 
+        L K = -H   has the solution   K(z) = integral over v in (0, 1) of kernel(z, v) H(curve(z, v))
+
+    The result has `.equations`, `.curves`, `.exact_form`, `.solution`, `.solvability` and `.residual()`.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+    state : str
+        One of `model.states`.
+    parameter : str or None
+        The rate that is set to zero; None keeps them all.
+
+    Examples
+    ========
     >>> from geneswitch.models import load
     >>> free = characteristics(load("exclusive"), "S0")
     >>> free.leak, free.fixed_point[0], free.residual()
     (2*b*g/(b + d)**2, d/(b + d), 0)
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, sections 4.5 and 4.6.
     """
     model.state_index(state)
     return solve_state(generator(model) if parameter is None else split(model, parameter)[0], state)

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from ..notation.display import Displayed
 from ..notation.symbols import at, v
 
 # An integrand, as the factor in front of each exponential, keyed by the exponent.
 Terms = dict[sp.Expr, sp.Expr]
 
 
-@dataclass(frozen=True)
-class NestedIntegral:
+@dataclass(frozen=True, repr=False)
+class NestedIntegral(Displayed):
     """The integral of `integrand` over (0, 1) in each variable, the innermost first."""
 
     terms: tuple[tuple[sp.Expr, sp.Expr], ...]
@@ -31,6 +33,12 @@ class NestedIntegral:
 
     def vanishes(self) -> bool:
         return all(sp.expand(factor) == 0 for _, factor in self.terms)
+
+    def displayed(self) -> Any:
+        return self.expression
+
+    def described(self) -> str:
+        return f"over {len(self.variables)} variables"
 
 
 def _variable(depth: int) -> sp.Symbol:

@@ -1,11 +1,13 @@
 """First-order results in finite form: the probabilities, and the rate at which the switch flips."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 
 from ...models import Model, OutOfReach
 from ..equations.symmetry import symmetries
+from ..notation.display import Displayed
 from ..notation.integral import IntegralI, integrate_over_v
 from ..notation.symbols import at, equation, v
 from .curves import solve_state
@@ -16,8 +18,8 @@ from .orders import PerturbationSeries, exchange_fluxes, perturbation_series, sc
 from .scheme import Scheme
 
 
-@dataclass(frozen=True)
-class FirstOrder:
+@dataclass(frozen=True, repr=False)
+class FirstOrder(Displayed):
     """P(1) of every state.
 
     A state fed only by order 0 has a `finite` form. Any other is a Green sum over its source, which
@@ -53,6 +55,12 @@ class FirstOrder:
     def formulas(self) -> list[sp.Eq]:
         return [self.formula(state) for state in self.series.scheme.solved if state in {**self.finite, **self.greens}]
 
+    def displayed(self) -> Any:
+        return self.formulas
+
+    def described(self) -> str:
+        return self.series.scheme.described()
+
 
 def _finite_form(solved: Characteristics, series: PerturbationSeries) -> tuple[FiniteSum, ...]:
     plan, z = series.scheme, solved.names.z
@@ -69,6 +77,29 @@ def _finite_form(solved: Characteristics, series: PerturbationSeries) -> tuple[F
 
 
 def first_order(model: Model, parameter: str = "u") -> FirstOrder:
+    """The probabilities at first order, as finite sums or as Green sums over those.
+
+        P_s(1)(N) = sum over N0 of Q_s(N | N0) f_s(N0)
+
+    The result has `.formula(state)` and `.formulas`.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+    parameter : str
+        The rate to expand in.
+
+    Examples
+    ========
+    >>> from geneswitch.models import load
+    >>> first_order(load("exclusive")).formula("S0").lhs
+    P_0^(1)(N1, N2)
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, equations 98 and 101.
+    """
     series = perturbation_series(model, 1, parameter)
     plan, names = series.scheme, series.scheme.names
     finite, greens, sources = {}, {}, {}
@@ -106,10 +137,25 @@ def _as_i(exponent: sp.Expr, factor: sp.Expr, leak: sp.Expr) -> sp.Expr:
 
 
 def flip_rate(model: Model, parameter: str = "u") -> sp.Eq:
-    """The slowest relaxation rate of a switch with two conserving states, to first order.
+    """The slowest relaxation rate of a switch with two conserving states a and b, to first order in u.
 
-    It is the sum of the two rates at which the states exchange probability. Each is the flux into one
-    state after the Green functions of the leaking states have carried what left the other.
+        lambda = u (W_ab + W_ba)
+
+    W is the flux into one state, after the Green functions of the leaking states have carried what left the other.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+    parameter : str
+        The rate to expand in.
+
+    Examples
+    ========
+    >>> from geneswitch.models import load
+    >>> switch = load("exclusive")
+    >>> switch.evaluate(flip_rate(switch).rhs).evalf(6)
+    4.86725e-5
     """
     shared = scheme(model, parameter)
     identity = symmetries(model)[0]

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import cycle, product
+from typing import Any
 
 import sympy as sp
 
 from ...models import AccuracyError, Model, OutOfReach
+from ..notation.display import Displayed
 from ..notation.integral import IntegralI, integrate_over_v
 from ..notation.powers import monomial
 from ..notation.symbols import at, equation, indexed, v
@@ -21,8 +23,8 @@ _TRIALS = (((3, 1), (2, 2)), ((1, 2), (3, 3)))
 _TRIAL_DIGITS, _TRIAL_TOLERANCE = 50, 1e-35
 
 
-@dataclass(frozen=True)
-class FiniteSum:
+@dataclass(frozen=True, repr=False)
+class FiniteSum(Displayed):
     """A positive product that holds one integral over v, summed over independent limits."""
 
     term: sp.Expr
@@ -35,6 +37,9 @@ class FiniteSum:
         shifting = set().union(*(sp.Tuple(*limit).free_symbols for limit in self.limits))
         outside, inside = self.term.as_independent(*shifting, as_Add=False)
         return outside * sp.Sum(inside, *reversed(self.limits))
+
+    def displayed(self) -> Any:
+        return self.expression
 
 
 def _separates(solved: Characteristics) -> bool:
@@ -117,8 +122,8 @@ def _without_constant_term(power: sp.Expr, weight: sp.Expr) -> sp.Expr:
     return sp.Sum(term, (s, 1, n))
 
 
-@dataclass(frozen=True)
-class GreenFunction:
+@dataclass(frozen=True, repr=False)
+class GreenFunction(Displayed):
     """Q(N | N0) for one state. In a conserving state it exists only off the support of the null vector."""
 
     solved: Characteristics
@@ -231,7 +236,37 @@ class GreenFunction:
         self._substitute_back(right, whole - self._divergent_part(whole), self.absent)
         return equation(left, right)
 
+    def displayed(self) -> Any:
+        return self.formulas
+
+    def described(self) -> str:
+        return f"of {self.solved.state}"
+
 
 def green_function(model: Model, state: str, parameter: str | None = "u") -> GreenFunction:
-    """The Green function of one state's operator, with the expansion parameter (if any) set to zero."""
+    """The Green function of one state: the coefficient of z^N in the inverse of its operator, applied to z^N0.
+
+        L Q(N | N0) = -delta(N, N0)
+
+    The result has `.formula`; for a state that conserves probability also `.row`, on the null vector's support.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+    state : str
+        One of `model.states`.
+    parameter : str or None
+        The rate that is set to zero; None keeps them all.
+
+    Examples
+    ========
+    >>> from geneswitch.models import load
+    >>> green_function(load("exclusive"), "S0").formula.lhs
+    Q_0(N1, N2, N1^0, N2^0)
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, equations 63, 75 and 77.
+    """
     return GreenFunction(characteristics(model, state, parameter))

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..equations.generator import Operator
+from ..notation.display import Displayed
 from ..notation.symbols import Notation, at, equation, indexed, v
 
 
-@dataclass(frozen=True)
-class Characteristics:
+@dataclass(frozen=True, repr=False)
+class Characteristics(Displayed):
     """The solution of L K = -H in one state.
 
     `potential` is the function that vanishes at z* and whose exponential L multiplies by c(z*).
@@ -154,6 +156,12 @@ class Characteristics:
         growth = _logarithmic(lambda function: self.rate * v * function.diff(v), factor)
         forcing = self.rate * v * form.rhs / (factor * self.along(self.source))
         return [growth + self.along(self.operator.coefficient()), sp.powsimp(forcing) - 1]
+
+    def displayed(self) -> Any:
+        return [self.pde, self.curve_equations, self.solvability, self.solution]
+
+    def described(self) -> str:
+        return f"of {self.state}"
 
 
 def _split_integral(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

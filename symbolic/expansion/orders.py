@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -20,15 +21,19 @@ from ...models.errors import MAX_SERIES_ORDER, require_within
 from ...models.reaction import Transition
 from ..equations.generator import Generator, split, split_transitions
 from ..equations.symmetry import representatives
+from ..notation.display import Displayed
 from ..notation.symbols import Notation, at, equation
 from .curves import solve_state
 from .explicit import Expander, NestedIntegral
 from .parameter import candidates, expansion_rate
 from .scheme import Functions, Scheme
 
+# An order written out is twice as long as the one before; the sixth already fills pages.
+_HIGHEST_EXPLICIT = 6
 
-@dataclass(frozen=True)
-class Order:
+
+@dataclass(frozen=True, repr=False)
+class Order(Displayed):
     """One order: its definitions, each using only earlier ones, and the linear conditions on its weights.
 
     `lookahead` defines what the conditions need from the next order.
@@ -39,6 +44,12 @@ class Order:
     lookahead: tuple[sp.Eq, ...]
     weights: tuple[sp.Symbol, ...]
     conditions: tuple[sp.Eq, ...]
+
+    def displayed(self) -> Any:
+        return [self.definitions, self.lookahead, self.conditions]
+
+    def described(self) -> str:
+        return str(self.n)
 
 
 def _in_turn(states: Sequence[str], transitions: Sequence[Transition]) -> list[str]:
@@ -79,8 +90,8 @@ def scheme(model: Model, parameter: str = "u") -> Scheme:
     return Scheme(model, parameter, unperturbed, perturbation, solved, images)
 
 
-@dataclass(frozen=True, eq=False)
-class PerturbationSeries:
+@dataclass(frozen=True, eq=False, repr=False)
+class PerturbationSeries(Displayed):
     """The orders from 0 up. `exchange` defines the fluxes W between conserving states, if they are needed."""
 
     scheme: Scheme
@@ -101,7 +112,7 @@ class PerturbationSeries:
 
     def explicit(self, state: str, n: int) -> NestedIntegral:
         """That coefficient written out as one multiple integral; its size doubles with each order."""
-        require_within("the order to write out", n, 0, 6)
+        require_within("the order to write out", n, 0, _HIGHEST_EXPLICIT)
         return self.expander().expand(self.term(state, n))
 
     @property
@@ -116,6 +127,12 @@ class PerturbationSeries:
             if (law := poisson_law(K, names)) is not None:
                 found.append(equation(names.P(state, 0), law))
         return found
+
+    def displayed(self) -> Any:
+        return [self.exchange, self.orders]
+
+    def described(self) -> str:
+        return f"{self.scheme.described()} to order {len(self.orders) - 1}"
 
 
 def poisson_law(generating: sp.Expr, names: Notation) -> sp.Expr | None:
@@ -197,11 +214,30 @@ def derivable_rate(model: Model, named: str | None) -> str:
 
 
 def perturbation_series(model: Model, order: int, parameter: str | None = None) -> PerturbationSeries:
-    """Derive the orders from 0 to `order`, by default in u, or in a rate that is chosen. The cost grows linearly.
+    """The stationary state in powers of one rate u, as a chain of definitions whose cost grows linearly with the order.
 
+        L K(n) = -V K(n-1),   where the generator is L + u V
+
+    The result has `.zeroth_order`, `.orders[n]`, `.explicit(state, n)` and `.scheme.lattice_problems`.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+    order : int
+        The highest power.
+    parameter : str or None
+        The rate to expand in: by default u or, if there is none, a rate that is chosen and named in a warning.
+
+    Examples
+    ========
     >>> from geneswitch.models import load
     >>> perturbation_series(load("exclusive"), 1).orders[1].conditions
     (Eq(c_1^(1), -K_0^(1)(1, 1)/2),)
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, section 4.2.
     """
     require_within("the order", order, 0, MAX_SERIES_ORDER)
     parameter = derivable_rate(model, parameter)

@@ -1,20 +1,22 @@
 """What all orders of the series share: the states in solving order, and the source that each is given."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 
 from ...models import Model
 from ..equations.generator import Generator
 from ..equations.symmetry import Symmetry
+from ..notation.display import Displayed
 from ..notation.symbols import Notation, at, equation
 from .inverse import Characteristics
 
 Functions = dict[str, sp.Expr]
 
 
-@dataclass(frozen=True)
-class Scheme:
+@dataclass(frozen=True, repr=False)
+class Scheme(Displayed):
     """What all orders share. `solved` holds one state of each symmetry class, in solving order."""
 
     model: Model
@@ -82,3 +84,9 @@ class Scheme:
                 invert = solved.invert_projected if solved.conserves else solved.invert
                 definitions.append(equation(current[state], invert(H)))
         return definitions, flux
+
+    def displayed(self) -> Any:
+        return self.lattice_problems
+
+    def described(self) -> str:
+        return f"of {self.model.name} in {self.parameter}"

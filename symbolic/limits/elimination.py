@@ -1,6 +1,7 @@
 """Solve the first-order mean-field equations by elimination."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 
@@ -8,13 +9,14 @@ from ...models import Model, OutOfReach
 from ..equations.binding import binding_ratios, bound_molecules
 from ..moments.closures import close
 from ..moments.hierarchy import moment_hierarchy
+from ..notation.display import Displayed
 from ..notation.symbols import equation
 
 x = sp.Symbol("x", positive=True)
 
 
-@dataclass(frozen=True)
-class MeanField:
+@dataclass(frozen=True, repr=False)
+class MeanField(Displayed):
     """The stationary state in terms of x, the one conditional mean that the closure involves.
 
     `relative` gives each moment as a multiple of the weight of the closed state, `weight` gives that weight,
@@ -52,6 +54,12 @@ class MeanField:
         leading = {"fast": scaled.LC, "slow": scaled.EC}[speed]().xreplace(binding_ratios(self.model))
         return equation(_in_x(leading), sp.S.Zero)
 
+    def displayed(self) -> Any:
+        return [self.unknown, self.equation, self.moments]
+
+    def described(self) -> str:
+        return f"of {self.model.name}"
+
 
 def _in_x(expression: sp.Expr) -> sp.Expr:
     """The factors that can vanish at a positive x, as a polynomial in x."""
@@ -78,11 +86,26 @@ def physical_root(polynomial: sp.Expr, model: Model) -> sp.Expr:
 
 
 def mean_field(model: Model) -> MeanField:
-    """Eliminate all but one unknown from the symmetric stationary equations, closed at first order.
+    """Reduce the stationary equations, closed at first order, to one polynomial in one conditional mean x.
 
+        <N (N - 1)>_s = <N>_s^2 / r_s,   x = <N>_s / r_s
+
+    The result has `.polynomial`, `.root`, `.moments`, `.limit("slow")` and `.limit("fast")`.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+
+    Examples
+    ========
     >>> from geneswitch.models import load
     >>> mean_field(load("exclusive")).limit("slow")
     Eq(d*x - g, 0)
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, section 3.2.
     """
     closed = close(moment_hierarchy(model, 1).reduced())
     hierarchy, size = closed.open, len(model.species)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import sympy as sp
 
@@ -9,6 +10,7 @@ from ...models import Model, OutOfReach, Reaction
 from ...models.reaction import Transition
 from ..equations.binding import binding_ratios, bound_molecules
 from ..equations.symmetry import symmetries
+from ..notation.display import Displayed
 from ..notation.powers import Powers, minus, unit
 from ..notation.symbols import Notation, at, equation, k, notation
 from .slow import stationary_weights
@@ -30,8 +32,8 @@ def _product(ratio: sp.Expr, n: sp.Symbol, top: sp.Expr) -> sp.Expr:
     return constant**top * result
 
 
-@dataclass(frozen=True)
-class FastLimit:
+@dataclass(frozen=True, repr=False)
+class FastLimit(Displayed):
     """P_s(N) = P(N) conditional[s], where P obeys a master equation with `rates`, keyed by jump.
 
     `leading_rates` are the same with a bound molecule neglected beside the free ones.
@@ -144,13 +146,34 @@ class FastLimit:
         start = minus(self.model.initial_counts, tuple(-n for n in self.held[self.model.initial_state]))
         return Model(reactions, self.model.rates, dict(zip(species, start, strict=True)), self.model.name)
 
+    def displayed(self) -> Any:
+        return [self.definitions, self.conditional_equations, self.master_equation]
+
+    def described(self) -> str:
+        return f"of {self.model.name}"
+
 
 def fast_limit(model: Model) -> FastLimit:
-    """Eliminate the switch, whose moves that keep the total counts become infinitely fast.
+    """Eliminate the switch adiabatically: its moves that keep the total counts become infinitely fast.
 
+        P_s(N) = P(N) r_s(N),   where N includes bound molecules and r is the switch's equilibrium at N
+
+    The result has `.master_equation`, `.detailed_balance`, `.product_law` and `.peak_condition`.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+
+    Examples
+    ========
     >>> from geneswitch.models import load
     >>> fast_limit(load("exclusive")).peak_condition
     k < 1
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, section 2.4.
     """
     names, (held, fast), ratios = notation(model), bound_molecules(model), binding_ratios(model)
     for transition in model.transitions:

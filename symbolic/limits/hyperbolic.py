@@ -1,21 +1,26 @@
 """The stationary PDEs of two species as a hyperbolic system, A dK/dz1 + B dK/dz2 = C K."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from ...models import Model, OutOfReach
 from ..equations.generator import generator
+from ..notation.display import Displayed
 from ..notation.symbols import equation
+
+# Beyond this, the rational eigenvectors no longer fit on a page.
+_MOST_STATES = 4
 
 
 def _named(name: str, matrix: sp.Matrix) -> sp.Eq:
     return equation(sp.MatrixSymbol(name, *matrix.shape), sp.ImmutableMatrix(matrix))
 
 
-@dataclass(frozen=True)
-class MatrixForm:
+@dataclass(frozen=True, repr=False)
+class MatrixForm(Displayed):
     """With K = R v, each v_i obeys dv_i/dz2 = sum of coupling[i, j] v_j along dz1/dz2 = speeds[i]."""
 
     z: tuple[sp.Symbol, ...]
@@ -54,11 +59,35 @@ class MatrixForm:
         changes = self.coupling * sp.Matrix(unknowns)
         return [equation(sp.Derivative(v, self.z[1]), change) for v, change in zip(unknowns, changes, strict=True)]
 
+    def displayed(self) -> Any:
+        return [self.matrices, self.eigensystem]
+
 
 def matrix_form(model: Model) -> MatrixForm:
+    """The stationary PDEs of two species as one hyperbolic system, diagonalised along its characteristics.
+
+        A dK/dz1 + B dK/dz2 = C K,   K = R v
+
+    The result has `.A`, `.B`, `.C`, `.R`, `.speeds` and `.coupling`.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+
+    Examples
+    ========
+    >>> from geneswitch.models import load
+    >>> matrix_form(load("exclusive")).speeds[0]
+    (z1 - 1)/(z2 - 1)
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, appendix A.
+    """
     whole, size = generator(model), len(model.states)
     blocks = [[whole.block(after, before) for before in model.states] for after in model.states]
-    if len(model.species) != 2 or size > 4 or any(block.order > 1 for row in blocks for block in row):
+    if len(model.species) != 2 or size > _MOST_STATES or any(block.order > 1 for row in blocks for block in row):
         raise OutOfReach("the matrix form is derived for first-order PDEs in two species and up to four states")
     A, B, C = (sp.Matrix([[block.coefficient(axis) for block in row] for row in blocks]) for axis in (0, 1, None))
     if sp.cancel(B.det()) == 0:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
@@ -10,8 +11,10 @@ from ...models import Model, OutOfReach
 from ..equations.generator import generator
 from ..expansion.curves import solve_state
 from ..expansion.orders import poisson_law
+from ..notation.display import Displayed
 from ..notation.symbols import Notation, equation, moment_symbol
 
+# The weights have a term for every spanning tree of the states, and their number explodes beyond this.
 MAX_SYMBOLIC_STATES = 9
 
 
@@ -27,8 +30,8 @@ def stationary_weights(states: Sequence[str], rate: Callable[[str, str], sp.Expr
     return {state: sp.factor(weight / sum(kernel)) for state, weight in zip(states, kernel, strict=True)}
 
 
-@dataclass(frozen=True)
-class SlowLimit:
+@dataclass(frozen=True, repr=False)
+class SlowLimit(Displayed):
     """P_s = weights[s] times the law whose generating function is conditional[s]."""
 
     names: Notation
@@ -63,13 +66,31 @@ class SlowLimit:
     def weight_equations(self) -> list[sp.Eq]:
         return [equation(self.r(state), weight) for state, weight in self.weights.items()]
 
+    def displayed(self) -> Any:
+        return [self.laws, self.weight_equations]
+
 
 def slow_limit(model: Model) -> SlowLimit:
-    """Scale every transition of the switch to zero, keeping their ratios.
+    """Scale every transition of the switch to zero, keeping their ratios. The counts then settle in each state.
 
+        P_s(N) = r_s p_s(N),   where the weights r balance the switch's rates averaged over p_s
+
+    The result has `.laws`, `.balances` and `.weights`.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+
+    Examples
+    ========
     >>> from geneswitch.models import load
     >>> slow_limit(load("exclusive")).weights["S0"]
     d*u/(2*b*g + d*u)
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, section 2.3.
     """
     whole = generator(model)
     frozen, names = whole.only(lambda t: not t.switches), whole.names

@@ -14,6 +14,7 @@ import sympy as sp
 
 from ...models import InputError
 from ...models.errors import require_within, unknown
+from ..notation.display import Displayed
 from ..notation.powers import Powers, below, choose, minus, unit
 from ..notation.symbols import equation, time
 from .adjoint import Key
@@ -132,8 +133,8 @@ def find_closure(closure: str | Rule) -> Closure:
     return CLOSURES[closure]
 
 
-@dataclass(frozen=True)
-class ClosedHierarchy:
+@dataclass(frozen=True, repr=False)
+class ClosedHierarchy(Displayed):
     """An open hierarchy, with what stands in for each of its unclosed moments."""
 
     open: Hierarchy
@@ -151,6 +152,12 @@ class ClosedHierarchy:
             equation(sp.Derivative(self.open.symbol(*key), time), self.open.right_side(key).xreplace(values))
             for key in self.open.rows
         ]
+
+    def displayed(self) -> Any:
+        return [self.open, self.substitutions]
+
+    def described(self) -> str:
+        return f"{self.open.described()}, {self.closure} closure"
 
 
 def _replacement(hierarchy: Hierarchy, closure: Closure, state: str, powers: Powers) -> sp.Expr:
@@ -174,12 +181,30 @@ def _replacement(hierarchy: Hierarchy, closure: Closure, state: str, powers: Pow
 
 
 def close(hierarchy: Hierarchy, closure: str | Rule = "mean-field") -> ClosedHierarchy:
-    """Close a hierarchy with a named closure or with a rule of your own in raw moments.
+    """Close a hierarchy: express each moment above its order in the lower ones of the same state.
 
+        m[s|e] / r_s = rule(e, order, conditional moments of s)
+
+    The result has `.substitutions` and `.equations`.
+
+    Parameters
+    ==========
+    hierarchy : Hierarchy
+        From `moment_hierarchy`.
+    closure : str or function
+        mean-field, zero, normal, poisson, log-normal, gamma or derivative-matching; or a rule of your own,
+        `rule(powers, order, moment)`, in raw conditional moments.
+
+    Examples
+    ========
     >>> from geneswitch.models import load
     >>> from geneswitch.symbolic import moment_hierarchy
     >>> close(moment_hierarchy(load("self-repressor"), 1)).substitutions
     [Eq(m[0|2], m[0|1] + m[0|1]**2/m[0|0])]
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, section 3.2, for the mean field.
     """
     require_within("the order to close at", hierarchy.order, 1, 10**6)
     chosen = find_closure(closure)

@@ -63,7 +63,7 @@ def in_independent_counts(model: Model, state: str, powers: Powers, basis: str) 
     return {lower: coefficient for lower, coefficient in form.items() if coefficient != 0}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _Independent(Hierarchy):
     def raw(self, state: str, powers: Powers) -> sp.Expr:
         terms = in_independent_counts(self.model, state, powers, "raw").items()

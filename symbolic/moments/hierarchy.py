@@ -16,6 +16,7 @@ import sympy as sp
 from ...models import InputError, Model
 from ...models.errors import MAX_MOMENT_ORDER, MAX_MOMENTS, require_within, unknown
 from ..equations.symmetry import Symmetry, symmetries
+from ..notation.display import Displayed
 from ..notation.powers import Powers, exponents
 from ..notation.symbols import equation, moment_symbol, time
 from .adjoint import Key, add_transition
@@ -38,8 +39,8 @@ def _times(coefficient: sp.Expr, moment: sp.Symbol) -> sp.Expr:
     return sp.Mul(*before, moment, *after, evaluate=False) if before or after else moment
 
 
-@dataclass(frozen=True)
-class Hierarchy:
+@dataclass(frozen=True, repr=False)
+class Hierarchy(Displayed):
     """d(moment)/dt = sum of coefficient * moment, for every moment up to `order`.
 
     If `symmetric`, one moment stands for each class that the model's symmetry makes equal.
@@ -150,13 +151,39 @@ class Hierarchy:
                 relations.append(equation(sp.collect(sp.expand(top), symbols, sp.factor), sp.S.Zero))
         return relations
 
+    def displayed(self) -> Any:
+        return self.equations
+
+    def described(self) -> str:
+        return f"of {self.model.name}: {len(self.rows)} {self.basis} moments to order {self.order}"
+
 
 def moment_hierarchy(model: Model, order: int, basis: str = "raw") -> Hierarchy:
-    """Derive the open equations up to `order`.
+    """The exact, open equations of the moments m[s|e] = sum over N of N^e P_s(N).
 
+        d<f>/dt = sum over reactions of <a(N) (f(N + jump) - f(N))>
+
+    The result has `.equations`, `.unclosed`, `.reduced()`, `.exact_relations()`, `.central_moment(e)`, `.cumulant(e)`
+    and `.rate_of_change(f)`.
+
+    Parameters
+    ==========
+    model : Model
+        The reactions.
+    order : int
+        The highest total degree that gets an equation.
+    basis : str
+        "raw" for powers, or "factorial" for falling factorials.
+
+    Examples
+    ========
     >>> from geneswitch.models import load
     >>> moment_hierarchy(load("exclusive"), 1).unclosed
     (('S0', (0, 2)), ('S0', (1, 1)), ('S0', (2, 0)))
+
+    References
+    ==========
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, section 3.1.
     """
     require_within("the order of the moments", order, 0, MAX_MOMENT_ORDER)
     if basis not in BASES:

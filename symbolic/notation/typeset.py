@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from ...models import InputError
 from .integral import IntegralI
 from .printer import Printer, arranged, is_signed, negated, ordered_terms, width
 from .symbols import equation
@@ -177,9 +178,13 @@ def abbreviated(relations: Sequence[sp.Basic], names: Sequence[sp.Eq]) -> list[s
 
 
 def flattened(items: Any) -> Iterator[sp.Basic]:
-    """The formulas in any nest of lists, tuples and dictionaries."""
+    """The formulas of a result, or of any nest of lists, tuples and dictionaries."""
     if isinstance(items, sp.Basic):
         yield items
+    elif hasattr(items, "displayed"):
+        yield from flattened(items.displayed())
+    elif isinstance(items, str):
+        raise InputError(f"cannot show the text {items!r} as a formula")
     elif items is not None:
         for item in items.values() if isinstance(items, dict) else items:
             yield from flattened(item)
@@ -191,6 +196,9 @@ class Formulas:
 
     relations: tuple[sp.Basic, ...]
 
+    def displayed(self) -> tuple[sp.Basic, ...]:
+        return self.relations
+
     def _repr_latex_(self) -> str:
         return "$$\n" + aligned(self.relations, 52, "aligned") + "\n$$"
 
@@ -199,5 +207,21 @@ class Formulas:
 
 
 def show(*items: Any, names: Sequence[sp.Eq] = ()) -> Formulas:
-    """Gather formulas for display, using any abbreviations in `names`."""
+    """Gather formulas, models and symbolic results for display: as mathematics in Jupyter, and as text elsewhere.
+
+    Parameters
+    ==========
+    items
+        Any of those, or nests of them in lists and dictionaries.
+    names : sequence of Eq
+        Abbreviations; the left side of each replaces its right side.
+
+    Examples
+    ========
+    >>> from geneswitch.models import load
+    >>> from geneswitch.symbolic import slow_limit
+    >>> show(slow_limit(load("telegraph")).weight_equations)
+    m[0|0] = u/(b + u)
+    m[1|0] = b/(b + u)
+    """
     return Formulas(tuple(abbreviated(list(flattened(items)), names)))
