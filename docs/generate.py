@@ -1,5 +1,8 @@
-"""Write the generated files: those named on the command line (derivation, errata, closures), or all."""
+"""Write the generated files: those named on the command line (derivation, errata, closures, api), or all."""
 
+import importlib
+import inspect
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -13,6 +16,7 @@ from geneswitch.paper_checks.verify import verify
 from geneswitch.symbolic.moments.closures import CLOSURES
 
 DOCS = Path(__file__).parent
+GENERATED = "<!-- What follows is written by docs/generate.py. -->\n"
 TABLE_START = "<!-- The table below is written by docs/generate.py. -->\n"
 
 
@@ -48,7 +52,40 @@ def closures() -> None:
     )
 
 
+def _entry(name: str, item: object) -> str:
+    """One public name, with its docstring turned into Markdown."""
+    text = inspect.getdoc(item) or ""
+    if inspect.isclass(item) and issubclass(item, BaseException):
+        return f"### `{name}`\n\n{text}"
+    summary, *rest = re.split(r"^(\w+)\n=+\n", text, flags=re.MULTILINE)
+    sections = {heading: body.strip("\n") for heading, body in zip(rest[::2], rest[1::2], strict=True)}
+    entries = re.findall(r"^(\S.*)\n((?: +.*\n?)*)", sections.pop("Parameters", "") + "\n", re.MULTILINE)
+    bullets = [f"- `{head}`" + (f": {' '.join(words.split())}" if words else "") for head, words in entries]
+    example = f"```pycon\n{sections.pop('Examples')}\n```" if "Examples" in sections else ""
+    signature = ""
+    if inspect.isfunction(item):
+        bare = (x.replace(annotation=x.empty) for x in inspect.signature(item).parameters.values())
+        signature = str(inspect.Signature(list(bare)))
+    others = [f"{heading}: {' '.join(body.split())}" for heading, body in sections.items()]
+    return "\n\n".join(
+        filter(None, [f"### `{name}{signature}`", summary.strip(), "\n".join(bullets), example, *others])
+    )
+
+
+def api_page() -> str:
+    parts = [(DOCS / "api.md").read_text("utf-8").partition(GENERATED)[0] + GENERATED.rstrip()]
+    for package in ("models", "symbolic", "numeric", "derivations", "paper_checks.verify"):
+        module = importlib.import_module(f"geneswitch.{package}")
+        parts.append(f"## geneswitch.{package}")
+        parts += [_entry(name, getattr(module, name)) for name in getattr(module, "__all__", ["verify"])]
+    return "\n\n".join(parts) + "\n"
+
+
+def api() -> None:
+    (DOCS / "api.md").write_text(api_page(), "utf-8")
+
+
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (derivation, errata, closures)}
+    jobs = {job.__name__: job for job in (derivation, errata, closures, api)}
     for name in sys.argv[1:] or jobs:
         jobs[name]()

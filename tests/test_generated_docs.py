@@ -40,3 +40,9 @@ def test_links_lead_somewhere():
     pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
     targets = [page.parent / link for page in pages for link in re.findall(r"\]\(([\w./]+)", page.read_text("utf-8"))]
     assert len(targets) > 10 and [target for target in targets if not target.exists()] == []
+
+
+def test_the_api_page_is_fresh():
+    assert runpy.run_path(str(ROOT / "docs" / "generate.py"))["api_page"]() == (ROOT / "docs" / "api.md").read_text(
+        "utf-8"
+    )

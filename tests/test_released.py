@@ -1,6 +1,10 @@
 """What users stored with a release still opens, and what they wrote against it still runs."""
 
+import importlib
+import inspect
 import shutil
+from functools import reduce
+from pathlib import Path
 
 import nbclient
 import nbformat
@@ -44,3 +48,17 @@ def test_the_notebook_runs(shared):
     nbclient.execute(notebook)
     shown = [cell for cell in notebook.cells if cell.cell_type == "code" and "show(" in cell.source]
     assert len(shown) > 20 and all("text/latex" in cell.outputs[-1].data for cell in shown)
+
+
+@pytest.mark.parametrize("line", Path(__file__).with_name("released_names.txt").read_text().splitlines()[1:])
+def test_a_released_name_takes_its_released_arguments(line):
+    path, *arguments = line.split()
+    module, _, name = path.rpartition(".")
+    found = reduce(getattr, name.split(":"), importlib.import_module(f"geneswitch.{module}"))
+    if arguments:
+        signature, plain = inspect.signature(found), [word.strip("*=") for word in arguments]
+        positional = [word.strip("=") for word in arguments if word[0] != "*"]
+        assert list(signature.parameters)[: len(positional)] == positional
+        assert set(plain) <= set(signature.parameters)
+        needed = {key for key, x in signature.parameters.items() if x.default is x.empty and "*" not in str(x)}
+        assert needed <= {word.strip("*") for word in arguments if word[-1] != "="}

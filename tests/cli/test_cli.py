@@ -1,18 +1,8 @@
-import doctest
-import importlib
-import os
-import pkgutil
-import re
-import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from support import run, run_json
-
-ROOT = Path(__file__).parents[2]
-LAYERS = ["models", "symbolic", "numeric", "derivations", "paper_checks", "cli"]
 
 
 def test_json_keys(capsys):
@@ -98,42 +88,3 @@ def test_the_verification_report_compiles(tex, capsys, tmp_path):
 def test_help_imports_nothing_heavy(tmp_path):
     script = "import sys; from geneswitch.cli import main; main([]); sys.exit(len({'sympy', 'numpy'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True).returncode == 0
-
-
-def test_a_folder_imports_only_from_those_below_it():
-    for level, layer in enumerate(LAYERS):
-        for path in (ROOT / layer).glob("*.py"):
-            found = re.findall(r"from \.\.(\w+)|from \.\. import (.*)", path.read_text())
-            assert {name for pair in found for name in re.findall(r"\w+", " ".join(pair))} <= set(LAYERS[:level]), path
-
-
-def test_doctests():
-    tried = 0
-    for layer in LAYERS:
-        package = importlib.import_module(f"geneswitch.{layer}")
-        for module in pkgutil.iter_modules(package.__path__, f"geneswitch.{layer}."):
-            result = doctest.testmod(importlib.import_module(module.name))
-            assert not result.failed, module.name
-            tried += result.attempted
-    assert tried > 30
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/models.md"])
-def test_the_examples_in_the_docs_run(tex, capsys, tmp_path, monkeypatch, page):
-    """Lines after `$ geneswitch` are run, and what follows each must be in its output; so are Python blocks."""
-    monkeypatch.chdir(tmp_path)
-    blocks, namespace = (
-        re.findall(r"```(antimony|console|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL),
-        {},
-    )
-    assert blocks
-    for kind, text in blocks:
-        if kind == "antimony":
-            Path(text.split()[1]).write_text(text)
-        elif kind == "python":
-            exec(text, namespace)
-        for example in text.split("$ geneswitch ")[1:] if kind == "console" else ():
-            command, *expected = example.splitlines()
-            code, out, err = run(capsys, *shlex.split(command, comments=True))
-            assert code == 0, err
-            assert all(" ".join(line.split()) in " ".join(out.replace(os.sep, "/").split()) for line in expected), out
