@@ -4,7 +4,7 @@ from .closure.courses import moment_course
 from .closure.roots import stationary_moments
 from .dynamics.passage import first_passage_time
 from .dynamics.relaxation import relaxation_rate
-from .expansion.coefficients import series
+from .expansion.power_series import series
 from .formulas.closed_forms import closed_form, evaluate, fast_switching, slow_switching
 from .formulas.green_functions import first_order, green
 from .formulas.integral import integral_i

@@ -57,7 +57,7 @@ def stationary(
 
         require_within("the seed", seed, 0, 2**63)
         return simulate(model, seed, duration and time_span(duration, "the duration"))
-    from .expansion.coefficients import expandable_rate
+    from .expansion.power_series import expandable_rate
     from .expansion.summation import partial_sum, resummed
 
     order = _DEFAULT_ORDER[method] if order is None else order

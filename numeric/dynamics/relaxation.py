@@ -16,7 +16,9 @@ from ..base.progress import report
 from ..solvers.direct import DirectSolver, factor_bytes, factorise
 from ..solvers.exact import LARGE_BYTES, Solved, hints, solve_stationary
 from ..solvers.oscillation import highest_frequency, rough_modes
-from ..space.lattice import Lattice, build_lattice, closed_classes, net_flow
+from ..space.builder import build_lattice
+from ..space.flows import closed_classes, net_flow
+from ..space.lattice import Lattice
 from ..space.sizing import first_region
 
 _TOLERANCE, _WORST_BLUR = 1e-8, 1e-3

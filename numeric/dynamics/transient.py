@@ -16,7 +16,9 @@ from ..solvers.direct import factor_bytes, factorise
 from ..solvers.exact import MOST_ROUNDS
 from ..solvers.oscillation import highest_frequency, rough_modes
 from ..space.advice import advising
-from ..space.lattice import Channel, Lattice, build_lattice, net_flow
+from ..space.builder import build_lattice
+from ..space.flows import Channel, net_flow
+from ..space.lattice import Lattice
 from ..space.sizing import first_region, grown
 
 _TOLERANCE, _WORST_ACCEPTED = 1e-11, 1e-6

@@ -15,9 +15,11 @@ from ..base.precision import Array, to_arf, to_mpf, working_digits
 from ..results.distribution import Distribution
 from ..results.summary import summarise
 from ..solvers.exact import exact
-from ..space.lattice import Lattice, net_flow
+from ..space.flows import net_flow
+from ..space.lattice import Lattice
 from ..space.sizing import first_region
-from .coefficients import Series, Terms, lattice_terms, precise_terms
+from .coefficients import Terms, lattice_terms, precise_terms
+from .power_series import Series
 
 
 def _measured(lattice: Lattice, vector: Array, method: str, digits: int | None, **details: Any) -> Distribution:

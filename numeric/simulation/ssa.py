@@ -17,7 +17,8 @@ from ..results.summary import Summary, summarise
 from ..solvers.exact import hints, lasting_basins, lasting_points, require_single_end
 from ..space.advice import MOST_EVENTS, RUNS_TO_A_TIME, events_until, or_exactly
 from ..space.basins import describe_basins, landmarks, require_bounded
-from ..space.lattice import Lattice, coordinates
+from ..space.coordinates import coordinates
+from ..space.lattice import Lattice
 from ..space.rate_equations import rate_equations
 from .crossings import Crossings
 from .simulator import Simulator

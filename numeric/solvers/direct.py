@@ -16,7 +16,8 @@ from scipy.sparse.linalg import splu
 from ...models import AccuracyError
 from ..base.memory import require_memory
 from ..base.precision import EPSILON, Array, mapped
-from ..space.lattice import Channel, Lattice, flow_matrix, net_flow
+from ..space.flows import Channel, flow_matrix, net_flow
+from ..space.lattice import Lattice
 
 # Rounding in the factors is amplified by about the number of jumps made before an anchor is hit.
 _MOST_JUMPS = 1e11

@@ -11,7 +11,9 @@ from ..base.progress import report
 from ..results.distribution import Distribution
 from ..space.advice import advising
 from ..space.basins import landmarks, require_bounded
-from ..space.lattice import Lattice, build_lattice, closed_classes, require_room
+from ..space.builder import build_lattice, require_room
+from ..space.flows import closed_classes
+from ..space.lattice import Lattice
 from ..space.merging import merge, symmetric, usable_symmetries
 from ..space.sizing import grown, likely_region
 from .direct import DirectSolver, factor_bytes

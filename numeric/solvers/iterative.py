@@ -15,7 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from ..base.precision import EPSILON, Array
 from ..base.progress import report
-from ..space.lattice import Lattice, net_flow
+from ..space.flows import net_flow
+from ..space.lattice import Lattice
 
 _SMALLEST_GROUP = 64
 _BASIS_SIZE = 45

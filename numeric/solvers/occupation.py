@@ -8,7 +8,10 @@ import sympy as sp
 
 from ...models import AccuracyError, Model
 from ..base.precision import Array, mapped, to_mpf, working_digits
-from ..space.lattice import Channel, Lattice, Start, build_lattice, closed_classes, flow_matrix
+from ..space.builder import build_lattice
+from ..space.coordinates import Start
+from ..space.flows import Channel, closed_classes, flow_matrix
+from ..space.lattice import Lattice
 from ..space.sizing import region_around
 from .direct import DirectSolver
 

@@ -13,7 +13,10 @@ import numpy as np
 from ...models import Model
 from ...symbolic.equations.symmetry import Symmetry, symmetries
 from ..base.precision import Array
-from .lattice import Channel, Lattice, Region, coordinates
+from .coordinates import coordinates
+from .flows import Channel
+from .lattice import Lattice
+from .region import Region
 
 _LARGEST_GROUP = 24
 _MOST_RELABELLED = 2000

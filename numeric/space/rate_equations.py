@@ -11,7 +11,7 @@ from ...models import Model
 from ..base.precision import Array
 from ..propensities.arrays import propensities
 from ..propensities.program import STEPS
-from .lattice import coordinates
+from .coordinates import coordinates
 
 # From counts[point, species] to their rates of change.
 Drift = Callable[[Array], Array]

@@ -7,7 +7,10 @@ import numpy as np
 from ...models import Model
 from ..base.precision import Array
 from .basins import landmarks, require_bounded
-from .lattice import Lattice, Region, Start, coordinates, require_room
+from .builder import require_room
+from .coordinates import Start, coordinates
+from .lattice import Lattice
+from .region import Region
 
 __all__ = ["first_region", "grown", "likely_region", "region_around", "require_bounded"]
 
