@@ -18,11 +18,29 @@ from ..solvers.exact import LARGE_BYTES, Solved, hints, solve_stationary
 from ..solvers.oscillation import highest_frequency, rough_modes
 from ..space.builder import build_lattice
 from ..space.flows import closed_classes, net_flow
+from ..space.growth import on_growing_regions
 from ..space.lattice import Lattice
+from ..space.region import Region
 from ..space.sizing import first_region
 
+# Relative errors: the aim, and the most that is returned for an eigenvalue that rounding blurs.
 _TOLERANCE, _WORST_BLUR = 1e-8, 1e-3
+# Arnoldi's basis would fill a smaller lattice. Six modes show a cluster, and two more values give a median.
 _DENSE_BELOW, _SURVEYED_MODES, _REPEATS = 60, 6, 2
+# ARPACK's tolerances: to place the modes, to check for a slower one, and for the value itself.
+_ROUGH, _CHECKING, _SHARP = 1e-3, 1e-8, 1e-12
+# Rough values within this ratio may be in either order, so all of them are sharpened.
+_CLUSTER = 1.01
+# A mode is slower than another only by a margin above its tolerance: in a check, and between sharp values.
+_CHECK_MARGIN, _SHARP_MARGIN = 1e-6, 1e-11
+# The inverse must be ten times better than the aim. Values that agree within _IDENTICAL do not do so by chance.
+_WORST_SOLVE, _IDENTICAL = 1e-9, 1e-13
+# Rough oscillations may be well off, so the search overlaps what was surveyed, and admits faster decay.
+_OVERLAP, _LEEWAY = 0.9, 1.5
+# In three dimensions the factors are dear, and a rate needs less of the tails than the distribution did.
+_SHORT_TAIL = 1e-7
+# Two cheap strides mostly confirm the rate. Each later one, shared among the axes, nearly doubles the points.
+_FIRST_STRIDES, _LATER_STRIDE, _MOST_ROUNDS = (0.02, 0.1), 0.6, 14
 # Rounding in the inverse hides the modes that lie this many times further from zero than the nearest.
 _RANGE = 1e7
 
@@ -35,7 +53,7 @@ class _Spectrum:
 
     def __init__(self, lattice: Lattice, random: np.random.Generator) -> None:
         report(f"finding the slowest mode on {len(lattice)} points")
-        self.lattice, self.exits, self._random = lattice, lattice.flows.sum(axis=0), random
+        self.lattice, self.exits, self._random = lattice, lattice.exits, random
 
     @cached_property
     def _solver(self) -> DirectSolver:
@@ -61,7 +79,7 @@ class _Spectrum:
         else:
             inverse = LinearOperator((size, size), self._inverse, dtype=float)
             times = _largest(inverse, wanted, tolerance, self._start(flat))
-        if self._solver.accuracy > 1e-9:
+        if self._solver.accuracy > _WORST_SOLVE:
             raise AccuracyError("the slowest mode could not be isolated at these rates")
         times = times[np.argsort(-abs(times))]
         return 1 / times[_RANGE * abs(times) > abs(times[0])]
@@ -72,13 +90,15 @@ class _Spectrum:
         if len(self.lattice) < _DENSE_BELOW or reach <= searched:
             return np.empty(0)
         modes = rough_modes(self._inverse, self._start())
-        return modes[(0.9 * searched < abs(modes)) & (abs(modes) < 2 * reach) & (modes.real < 1.5 * slowest)]
+        unsearched = (_OVERLAP * searched < abs(modes)) & (abs(modes) < 2 * reach)
+        return modes[unsearched & (modes.real < _LEEWAY * slowest)]
 
     def nearest_to(self, guess: complex) -> complex:
+        """Shift-and-invert Arnoldi: the largest eigenvalue of (-generator - shift)^-1 is 1 / (mode - shift)."""
         lattice, size = self.lattice, len(self.lattice)
         require_memory(size, 3 * factor_bytes(lattice))
         # A little to one side, so that the factors stay regular. They are not pivoted, hence the refinement.
-        shift = guess - 1e-3 * abs(guess.real)
+        shift = guess - _ROUGH * abs(guess.real)
         factors = factorise(sparse.diags_array(self.exits - shift) - lattice.flows)
 
         def inverse(source: Array) -> Array:
@@ -87,7 +107,7 @@ class _Spectrum:
             return x + factors.solve(source + shift * x + flow)
 
         start = self._random.standard_normal(size).astype(complex)
-        return shift + 1 / _largest(LinearOperator((size, size), inverse, dtype=complex), 1, 1e-12, start)[0]
+        return shift + 1 / _largest(LinearOperator((size, size), inverse, dtype=complex), 1, _SHARP, start)[0]
 
 
 def _largest(operator: LinearOperator, wanted: int, tolerance: float, start: Array) -> Array:
@@ -103,16 +123,16 @@ def _slowest_mode(spectrum: _Spectrum) -> tuple[float, Callable[[_Spectrum], flo
     """The rate on this lattice, and how to find the same mode on a larger one."""
 
     def near_zero(flat: bool) -> tuple[Array, float, Callable[[_Spectrum], float]]:
-        survey = spectrum.nearest_zero(_SURVEYED_MODES, 1e-3, flat)
-        wanted = 1 + int(np.flatnonzero(survey.real < 1.01 * survey.real.min())[-1])
+        survey = spectrum.nearest_zero(_SURVEYED_MODES, _ROUGH, flat)
+        wanted = 1 + int(np.flatnonzero(survey.real < _CLUSTER * survey.real.min())[-1])
 
         def rate_on(other: _Spectrum) -> float:
-            return other.nearest_zero(wanted, 1e-12, flat).real.min()
+            return other.nearest_zero(wanted, _SHARP, flat).real.min()
 
         return survey, rate_on(spectrum), rate_on
 
     survey, rate, rate_on = near_zero(flat=False)
-    if spectrum.nearest_zero(1, 1e-8, flat=True).real.min() < (1 - 1e-6) * rate:
+    if spectrum.nearest_zero(1, _CHECKING, flat=True).real.min() < (1 - _CHECK_MARGIN) * rate:
         survey, rate, rate_on = near_zero(flat=True)
     # An oscillating mode can decay more slowly than any number of modes that lie nearer to zero.
     mode = complex(rate)
@@ -120,7 +140,7 @@ def _slowest_mode(spectrum: _Spectrum) -> tuple[float, Callable[[_Spectrum], flo
         # A guess that is near no mode does not converge.
         with suppress(AccuracyError):
             found = spectrum.nearest_to(guess)
-            if abs(found) > abs(survey[0]) and found.real < (1 - 1e-11) * mode.real:
+            if abs(found) > abs(survey[0]) and found.real < (1 - _SHARP_MARGIN) * mode.real:
                 mode = found
     return (mode.real, lambda other: other.nearest_to(mode).real) if mode.imag else (rate, rate_on)
 
@@ -130,31 +150,59 @@ def relaxation_after(solved: Solved) -> Estimate:
     lattice = solved.lattice
     if len(lattice) == 1:
         raise OutOfReach("nothing can happen from the initial state, so there is no relaxation")
-    # In three dimensions the factors are dear, and a rate needs less of the tails than the distribution did.
     if len(lattice.free) > 2 and factor_bytes(lattice) > LARGE_BYTES:
-        lattice = build_lattice(lattice.model, first_region(lattice.model, 1e-7))
+        lattice = build_lattice(lattice.model, first_region(lattice.model, _SHORT_TAIL))
     random, error = np.random.default_rng(0), np.inf
     before, rate_on = _slowest_mode(_Spectrum(lattice, random))
-    for attempt, stride in enumerate((0.02, 0.1, *[0.6 / len(lattice.free)] * 12)):
-        lattice = build_lattice(lattice.model, lattice.region.widened(stride))
-        spectrum = _Spectrum(lattice, random)
+    strides = [*_FIRST_STRIDES, *[_LATER_STRIDE / len(lattice.free)] * _MOST_ROUNDS]
+
+    def attempt(region: Region, number: int) -> Estimate | Region:
+        nonlocal before, error
+        spectrum = _Spectrum(build_lattice(lattice.model, region), random)
         rates = [rate_on(spectrum)]
         # Two noisy values can agree by chance.
-        if 1e-13 * before < abs(rates[0] - before) < _WORST_BLUR * before:
+        if _IDENTICAL * before < abs(rates[0] - before) < _WORST_BLUR * before:
             rates += [rate_on(spectrum) for _ in range(_REPEATS)]
         after = float(np.median(rates))
-        error, earlier = float(4 * np.ptp([before, *rates]) + 1e-12 * abs(after)), error
+        error, earlier = float(4 * np.ptp([before, *rates]) + _SHARP * abs(after)), error
         if error <= _TOLERANCE * after:
             return Estimate(after, error)
         # A repeated eigenvalue is blurred by rounding, which no larger region mends.
-        if attempt > 2 and earlier / 2 < error and (error := max(error, earlier)) <= _WORST_BLUR * after:
+        stalled = number > len(_FIRST_STRIDES) and earlier / 2 < error
+        if stalled and (error := max(error, earlier)) <= _WORST_BLUR * after:
             message = f"the relaxation rate is known only to {error / after:.0e}: it seems to be a repeated eigenvalue"
-            warnings.warn(message, GeneswitchWarning, stacklevel=3)
+            warnings.warn(message, GeneswitchWarning, stacklevel=5)
             return Estimate(after, error)
         before = after
-    raise AccuracyError(f"the relaxation rate, near {after:.3g}, does not settle as the region of counts grows")
+        return region.widened(strides[number + 1])
+
+    def refusal() -> AccuracyError:
+        return AccuracyError(f"the relaxation rate, near {before:.3g}, does not settle as the region of counts grows")
+
+    return on_growing_regions(attempt, lattice.region.widened(strides[0]), refusal, _MOST_ROUNDS)
 
 
 def relaxation_rate(model: Model) -> Estimate:
-    """The smallest rate at which any departure from the stationary state decays."""
+    """The smallest rate at which any departure from the stationary state decays.
+
+    This is the spectral gap of the generator A of the master equation dP/dt = A P:
+
+        rate = min Re(lambda) over A v = -lambda v, lambda != 0
+
+    It is found by shift-and-invert Arnoldi iteration, on regions of counts that grow until it settles.
+    The result is an `Estimate`: the rate as its `value`, and an estimate of its absolute `error`.
+
+    Parameters
+    ==========
+
+    model : Model
+        The network, with its rates. It must have a single stationary state.
+
+    Examples
+    ========
+
+    >>> from geneswitch.models import load
+    >>> print(f"{relaxation_rate(load('exclusive')).value:.4e}")
+    4.7830e-05
+    """
     return relaxation_after(solve_stationary(model))

@@ -4,9 +4,9 @@ Every result is computed on two regions, and with different rounding. Their diff
 """
 
 import math
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from itertools import islice
 
 import mpmath
@@ -20,29 +20,41 @@ from ..base.precision import EPSILON, Array, to_arf, working_digits
 from ..base.progress import report
 from ..results.summary import Summary, summarise
 from ..solvers.direct import DirectSolver
-from ..solvers.exact import MOST_WORKING_DIGITS, hints, several_stationary_states
+from ..solvers.exact import MOST_CLASSES, MOST_WORKING_DIGITS, hints, several_stationary_states
 from ..space.basins import require_bounded
 from ..space.builder import build_lattice
-from ..space.flows import closed_classes, flow_matrix, net_flow
+from ..space.flows import TINY, closed_classes, flow_matrix, net_flow
+from ..space.growth import on_growing_regions
 from ..space.lattice import Lattice
 from ..space.merging import merge, symmetric, usable_symmetries
 from ..space.region import Region
 from ..space.sizing import first_region
 from .degeneracy import weight_map
 
-_MOST_CLASSES, _DEEPEST = 64, 24
-_MOST_ROUNDS = 12
+# Classes that exchange nothing within this many orders are taken never to mix.
+_DEEPEST = 24
+# A region widens a little while only rounding is in question, and much while the terms reach its faces.
+_SHORT_STRIDE, _LONG_STRIDE, _MOST_ROUNDS = 0.06, 0.4, 12
+# In units of rounding: a share at the faces that is only noise, and an error that is accepted at once.
+_EDGE_NOISE, _SETTLED = 1e3, 1e7
+# The first region's tail is this far below rounding in doubles. With digits, it is as far above: some are spare.
+_TAIL_MARGIN = 1e-4
+# One quantity's coefficients can sink below the others' by about this many digits at each order.
+_DIGITS_PER_ORDER = 0.6
 
 
-class Recurrence:
-    """Order n from order n - 1: a particular solution, plus the null vectors that solvability asks for."""
+class _Recurrence:
+    """Degenerate perturbation theory for the generator L + u V: order n solves L P(n) = -V P(n - 1).
+
+    P(n) is a particular solution, plus the null vectors of L that solvability at later orders asks for.
+    """
 
     def __init__(self, lattice: Lattice, seeds: list[int], parameter: str, precise: bool) -> None:
         constant, self.perturbation = lattice.parts
         classes = closed_classes(flow_matrix(constant, len(lattice)))
-        if len(classes) > _MOST_CLASSES:
+        if len(classes) > MOST_CLASSES:
             raise OutOfReach(
-                f"at {parameter} = 0 the model has more than {_MOST_CLASSES} stationary states; expand in another rate"
+                f"at {parameter} = 0 the model has more than {MOST_CLASSES} stationary states; expand in another rate"
             )
         self.solver = DirectSolver(lattice, constant, classes, seeds, precise)
         if precise:
@@ -92,7 +104,11 @@ class Terms:
     exponents: list[int]
     errors: list[Array] = field(default_factory=list)
 
-    def summary(self, n: int) -> Summary:
+    @cached_property
+    def summaries(self) -> list[Summary]:
+        return [self._summary(n) for n in range(len(self.vectors))]
+
+    def _summary(self, n: int) -> Summary:
         lattice, precise = self.lattice, self.vectors[n].dtype == object
         scaled = summarise(lattice.model, lattice.state, lattice.counts, self.vectors[n], self.errors[n], spread=False)
         scale = mpmath.ldexp(1, self.exponents[n])
@@ -125,15 +141,13 @@ def _run(
         raise several_stationary_states(lattice, [int(members[0]) for members in ends])
     merged = merge(lattice, usable_symmetries(model, parameter))
     seeds = merged.position[hints(model.with_rates(**{parameter: 0}), lattice)].tolist()
-    recurrence = Recurrence(
-        _jittered(merged.lattice) if jitter else merged.lattice, seeds, parameter, digits is not None
-    )
-    terms = Terms(lattice, [], [])
+    smaller = _jittered(merged.lattice) if jitter else merged.lattice
+    recurrence, vectors, exponents = _Recurrence(smaller, seeds, parameter, digits is not None), [], []
     for n, (vector, exponent) in enumerate(islice(recurrence, order + 1)):
         report(f"series on {len(lattice)} points", n, order)
-        terms.vectors.append(merged.spread(vector))
-        terms.exponents.append(exponent)
-    return terms, recurrence.solver.accuracy
+        vectors.append(merged.spread(vector))
+        exponents.append(exponent)
+    return Terms(lattice, vectors, exponents), recurrence.solver.accuracy
 
 
 def _positions(small: Lattice, large: Lattice) -> Array:
@@ -159,64 +173,75 @@ def _relative_error(terms: Terms) -> float:
 def _edge_share(terms: Terms) -> float:
     """The largest share of any term that lies against a face of the region."""
     edge, sizes = terms.lattice.leak_rates, [abs(vector.astype(float)) for vector in terms.vectors]
-    flux = edge / (edge + terms.lattice.flows.sum(axis=0) + 1e-300)
+    flux = edge / (edge + terms.lattice.exits + TINY)
     return max(size @ flux / size.sum() for size in sizes if size.any())
 
 
-def _refinements(
-    model: Model, order: int, parameter: str, digits: int | None, least: Region | None = None
-) -> Iterator[Terms]:
-    """Results on growing regions, until only rounding separates two runs."""
+def _refined(
+    model: Model, order: int, parameter: str, digits: int | None, least: Region | None, enough: Callable[[Terms], bool]
+) -> Terms:
+    """Grow the region until the terms are `enough`, or only rounding separates two runs."""
     split_transitions(model, parameter)
     unperturbed, unit = model.with_rates(**{parameter: 0}), EPSILON if digits is None else 10.0**-digits
     require_bounded(unperturbed, f" at {parameter} = 0 to expand about")
-    region = first_region(unperturbed, unit * (1e-4 if digits is None else 1e4))
+    region = first_region(unperturbed, unit * (_TAIL_MARGIN if digits is None else 1 / _TAIL_MARGIN))
     region = symmetric(region.union(least or region), usable_symmetries(model, parameter))
-    coarse, before, stride = _run(model, parameter, region, order, digits, digits is None)[0], np.inf, 0.06
-    for attempt in range(_MOST_ROUNDS):
-        region = region.widened(stride)
-        fine, accuracy = _run(model, parameter, region, order, digits, digits is None and attempt % 2 == 1)
+    coarse, before = _run(model, parameter, region, order, digits, digits is None)[0], np.inf
+
+    def attempt(region: Region, number: int) -> Terms | Region:
+        nonlocal coarse, before
+        fine, accuracy = _run(model, parameter, region, order, digits, digits is None and number % 2 == 1)
         terms = _compared(coarse, fine, unit + accuracy)
         error, edge = _relative_error(terms), _edge_share(fine)
-        at_floor = error > before / 3 and edge < 1e3 * unit
-        yield terms
-        if (error < 1e7 * unit and edge < 1e7 * unit) or at_floor:
-            return
-        coarse, before, stride = fine, error, 0.06 if edge < 1e3 * unit else 0.4
-    raise AccuracyError(f"the coefficients do not settle as the region grows; there may be no series in {parameter}")
+        contained = edge < _EDGE_NOISE * unit
+        settled = error < _SETTLED * unit and edge < _SETTLED * unit
+        if enough(terms) or settled or (contained and error > before / 3):
+            return terms
+        coarse, before = fine, error
+        return region.widened(_SHORT_STRIDE if contained else _LONG_STRIDE)
+
+    fault = f"the coefficients do not settle as the region grows; there may be no series in {parameter}"
+    return on_growing_regions(attempt, region.widened(_SHORT_STRIDE), partial(AccuracyError, fault), _MOST_ROUNDS)
 
 
 def lattice_terms(model: Model, order: int, parameter: str, least: Region | None = None) -> Terms:
     """The terms in double precision, on a region that holds `least`."""
-    return deque(_refinements(model, order, parameter, None, least), maxlen=1)[0]
+    return _refined(model, order, parameter, None, least, lambda _: False)
 
 
-def _missing_digits(terms: Terms, n: int, summary: Summary, digits: int) -> int:
-    """How many more digits this term needs. A value that is zero far beyond those asked for is set to zero."""
-    size = mpmath.ldexp(abs(terms.vectors[n].astype(float)).sum(), terms.exponents[n])
-    zero, missing = size * mpmath.mpf(10) ** -(2 * digits + len(terms.vectors) + 10), 0
-    for path, short in list(summary.shortfalls(digits)):
-        error = summary.errors[path]
-        if abs(summary.values[path]) > error:
-            missing = max(missing, short)
-        elif error > zero:
-            missing = max(missing, min(int(mpmath.log10(error / zero)) + 1, mpmath.mp.dps))
-        else:
-            summary.values[path], summary.errors[path] = mpmath.mpf(0), 2 * error
-    return missing
+def checked_summaries(terms: Terms, digits: int) -> tuple[list[Summary], int]:
+    """The summaries, with zero for what vanishes far beyond the digits asked for; and how many digits they lack."""
+    summaries, missing = [], 0
+    for vector, exponent, summary in zip(terms.vectors, terms.exponents, terms.summaries, strict=True):
+        size = mpmath.ldexp(abs(vector.astype(float)).sum(), exponent)
+        zero = size * mpmath.mpf(10) ** -(2 * digits + len(terms.vectors) + 10)
+        values, errors = dict(summary.values), dict(summary.errors)
+        for path, short in summary.shortfalls(digits):
+            if abs(values[path]) > errors[path]:
+                missing = max(missing, short)
+            elif errors[path] > zero:
+                missing = max(missing, min(int(mpmath.log10(errors[path] / zero)) + 1, mpmath.mp.dps))
+            else:
+                values[path], errors[path] = mpmath.mpf(0), 2 * errors[path]
+        summaries.append(Summary(values, errors))
+    return summaries, missing
 
 
-def precise_terms(model: Model, order: int, parameter: str, digits: int) -> tuple[Terms, list[Summary], int]:
+def series_terms(model: Model, order: int, parameter: str, digits: int | None) -> tuple[Terms, int | None]:
     """Raise the size and the precision until each value has its digits; also give that precision."""
-    # One quantity's coefficients can sink below the others' by about this much at each order.
-    working = min(digits + 12 + math.ceil(0.6 * order), MOST_WORKING_DIGITS)
+    if digits is None:
+        return lattice_terms(model, order, parameter), None
+
+    def enough(terms: Terms) -> bool:
+        return not checked_summaries(terms, digits)[1] and _edge_share(terms) < 10.0**-digits
+
+    working = min(digits + 12 + math.ceil(_DIGITS_PER_ORDER * order), MOST_WORKING_DIGITS)
     while True:
         with working_digits(working):
-            for terms in _refinements(model, order, parameter, working):
-                summaries = [terms.summary(n) for n in range(order + 1)]
-                missing = max(_missing_digits(terms, n, summary, digits) for n, summary in enumerate(summaries))
-                if not missing and _edge_share(terms) < 10.0**-digits:
-                    return terms, summaries, working
+            terms = _refined(model, order, parameter, working, None, enough)
+            if enough(terms):
+                return terms, working
+            missing = checked_summaries(terms, digits)[1]
         if working == MOST_WORKING_DIGITS:
             raise AccuracyError(f"{digits} digits at order {order} need more than {working} working digits")
         working = min(working + missing + 3, MOST_WORKING_DIGITS)

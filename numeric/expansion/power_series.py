@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import mpmath
 import numpy as np
@@ -12,18 +11,15 @@ from ...models import AccuracyError, Model, OutOfReach
 from ...models.errors import MAX_SERIES_ORDER, MAX_SOLVE_DIGITS, require_within
 from ...symbolic.expansion.parameter import expansion_rate
 from ..base.precision import to_arf, working_digits
+from ..results.display import Tabulated, TextTable, heading, trusted
 from ..results.distribution import Distribution
 from ..results.summary import Summary
-from .coefficients import (
-    Terms,
-    lattice_terms,
-    precise_terms,
-)
+from .coefficients import Terms, checked_summaries, lattice_terms, series_terms
 from .radius import radius_from
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Series:
+class Series(Tabulated):
     """terms[n] is the coefficient of the n-th power. It sums to zero for n > 0, and has no `sd`.
 
     Its `error` bounds the L1 error, and the absolute error of every number in its summary.
@@ -46,6 +42,16 @@ class Series:
         values, errors = (np.array(part) @ weights.T for part in (terms.vectors, terms.errors))
         return radius_from(values, errors, terms.exponents)
 
+    def table(self) -> TextTable:
+        """A row for each order: its coefficient in the probability of each state, and in each mean."""
+        paths = [path for path in self.terms[0].summary.values if path[0] in ("probability", "mean")]
+        rows = [
+            [str(n), *(trusted(term.summary.values[path], term.summary.errors[path], term.digits) for path in paths)]
+            for n, term in enumerate(self.terms)
+        ]
+        title = f"{self.model.name}: coefficients in powers of {self.model.labelled(self.parameter)}"
+        return title, ["order", *(heading(self.model, path) for path in paths)], rows
+
     def __repr__(self) -> str:
         return f"<series of {self.model.name} in {self.parameter} to order {len(self.terms) - 1}>"
 
@@ -55,16 +61,8 @@ def _term(terms: Terms, n: int, summary: Summary, digits: int | None) -> Distrib
     values = np.ldexp(vector, exponent) if digits is None else vector * to_arf(mpmath.ldexp(1, exponent))
     errors = {path: error for path, error in summary.errors.items() if path in summary.values}
     error = max(summary.errors.values())
-    return Distribution(
-        lattice.model,
-        "coefficient",
-        lattice.state,
-        lattice.counts,
-        values,
-        error,
-        Summary(summary.values, errors),
-        digits,
-    )
+    summary = Summary(summary.values, errors)
+    return Distribution(lattice.model, "coefficient", lattice.state, lattice.counts, values, error, summary, digits)
 
 
 def expandable_rate(model: Model, named: str | None) -> str:
@@ -73,9 +71,30 @@ def expandable_rate(model: Model, named: str | None) -> str:
 
 @working_digits(None)
 def series(model: Model, order: int, parameter: str | None = None, digits: int | None = None) -> Series:
-    """The coefficients up to `order`, for any rate that enters the propensities linearly.
+    """The stationary distribution in powers of one rate, which must enter the propensities linearly.
 
-    By default that is u; a model without one gets a rate that is chosen, and a warning that names it.
+    With the generator of the master equation split as L + u V, the coefficients obey
+
+        P = sum over n of u^n P(n),    L P(0) = 0,    L P(n) = -V P(n - 1)
+
+    The result is a `Series`. Its `terms[n]` holds P(n) as a `Distribution` with its own `error`, which sums to
+    one for n = 0 and to zero after that. Its `radius` estimates the radius of convergence.
+
+    Parameters
+    ==========
+
+    model : Model
+        The network. Every rate but the one of the expansion keeps its value.
+    order : int
+        The highest power.
+    parameter : str, optional
+        The rate to expand in. By default that is u; a model without one gets a rate that is chosen, and a
+        warning that names it.
+    digits : int, optional
+        Correct digits for each probability and mean, which are then mpmath numbers. By default, double precision.
+
+    Examples
+    ========
 
     >>> from geneswitch.models import load
     >>> print(f"{series(load('exclusive'), 2).terms[2].probability['S0']:.9f}")
@@ -83,12 +102,9 @@ def series(model: Model, order: int, parameter: str | None = None, digits: int |
     """
     require_within("the order", order, 0, MAX_SERIES_ORDER)
     parameter = expandable_rate(model, parameter)
-    working: Any = None
-    if digits is None:
-        terms = lattice_terms(model, order, parameter)
-        summaries = [terms.summary(n) for n in range(order + 1)]
-    else:
+    if digits is not None:
         require_within("digits", digits, 1, MAX_SOLVE_DIGITS)
-        terms, summaries, working = precise_terms(model, order, parameter, digits)
+    terms, working = series_terms(model, order, parameter, digits)
     with working_digits(working):
+        summaries = terms.summaries if digits is None else checked_summaries(terms, digits)[0]
         return Series(model, parameter, tuple(_term(terms, n, s, digits) for n, s in enumerate(summaries)))

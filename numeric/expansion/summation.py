@@ -18,8 +18,13 @@ from ..solvers.exact import exact
 from ..space.flows import net_flow
 from ..space.lattice import Lattice
 from ..space.sizing import first_region
-from .coefficients import Terms, lattice_terms, precise_terms
+from .coefficients import Terms, lattice_terms, series_terms
 from .power_series import Series
+
+# A measured error is padded for its own rounding. Beyond _DIVERGED, the moments of a sum could overflow.
+_PADDING, _DIVERGED = 1.01, 1e100
+# The region reaches as far into the tails, and the fit keeps as many directions, as a double resolves.
+_TAIL, _LEAST_SINGULAR = 1e-16, 1e-15
 
 
 def _measured(lattice: Lattice, vector: Array, method: str, digits: int | None, **details: Any) -> Distribution:
@@ -29,33 +34,20 @@ def _measured(lattice: Lattice, vector: Array, method: str, digits: int | None, 
     distinct, place = np.unique(keys, return_inverse=True)
     difference = np.zeros(len(distinct), dtype=vector.dtype)
     np.add.at(difference, place, np.concatenate([vector, -truth.vector]))
-    error = 1.01 * float(abs(difference.astype(float)).sum()) + truth.error
-    if not np.isfinite(error) or error > 1e100:
+    error = _PADDING * float(abs(difference.astype(float)).sum()) + truth.error
+    if not np.isfinite(error) or error > _DIVERGED:
         raise AccuracyError("the partial sum has diverged beyond any use; try the method resummed")
     summary = summarise(lattice.model, lattice.state, lattice.counts, vector, error)
     errors = {
-        path: 1.01 * float(abs(value - truth.summary.values[path])) + truth.summary.errors[path]
+        path: _PADDING * float(abs(value - truth.summary.values[path])) + truth.summary.errors[path]
         for path, value in summary.values.items()
     }
-    return Distribution(
-        lattice.model,
-        method,
-        lattice.state,
-        lattice.counts,
-        vector,
-        error,
-        replace(summary, errors=errors),
-        digits,
-        details,
-    )
+    summary = replace(summary, errors=errors)
+    return Distribution(lattice.model, method, lattice.state, lattice.counts, vector, error, summary, digits, details)
 
 
 def partial_sum(model: Model, order: int, parameter: str, digits: int | None) -> Distribution:
-    working = None
-    if digits is None:
-        terms = lattice_terms(model, order, parameter)
-    else:
-        terms, _, working = precise_terms(model, order, parameter, digits)
+    terms, working = series_terms(model, order, parameter, digits)
     radius, value = Series(model, parameter, ()).radius, model.rates[parameter]
     if float(value) >= radius:
         warnings.warn(
@@ -72,7 +64,7 @@ def partial_sum(model: Model, order: int, parameter: str, digits: int | None) ->
 
 
 def _least_residual(terms: Terms, value: float) -> Array:
-    """The normalised vector in the span of the terms that leaves the least residual in the master equation."""
+    """Minimal residual projection: the x in the span of the terms, with sum x = 1, that minimises |(L + u V) x|."""
     constant, perturbation = terms.lattice.parts
     channels = [*constant, *(replace(channel, rate=value * channel.rate) for channel in perturbation)]
     first, *rest = terms.vectors
@@ -83,10 +75,10 @@ def _least_residual(terms: Terms, value: float) -> Array:
     basis = np.linalg.qr(np.column_stack(rest))[0]
     basis -= np.outer(first, basis.sum(axis=0))
     residuals = np.column_stack([net_flow(channels, vector) for vector in basis.T])
-    return first + basis @ np.linalg.lstsq(residuals, -net_flow(channels, first), rcond=1e-15)[0]
+    return first + basis @ np.linalg.lstsq(residuals, -net_flow(channels, first), rcond=_LEAST_SINGULAR)[0]
 
 
 def resummed(model: Model, order: int, parameter: str, digits: int | None) -> Distribution:
-    terms = lattice_terms(model, order, parameter, least=first_region(model, 1e-16))
+    terms = lattice_terms(model, order, parameter, least=first_region(model, _TAIL))
     vector = _least_residual(terms, float(model.rates[parameter]))
     return _measured(terms.lattice, vector, "resummed", None, order=order).promising(digits)

@@ -16,12 +16,20 @@ from scipy.sparse.linalg import splu
 from ...models import AccuracyError
 from ..base.memory import require_memory
 from ..base.precision import EPSILON, Array, mapped
-from ..space.flows import Channel, flow_matrix, net_flow
+from ..space.elimination import eliminated
+from ..space.flows import TINY, Channel, flow_matrix, net_flow
 from ..space.lattice import Lattice
 
 # Rounding in the factors is amplified by about the number of jumps made before an anchor is hit.
 _MOST_JUMPS = 1e11
-_MOST_ADDED = 30
+# Each added anchor costs a factorisation. A refinement at least halves the error, and mostly gains many digits.
+_MOST_ADDED, _MOST_REFINEMENTS = 30, 200
+# The points within this factor of the longest way to an anchor are in the same trap.
+_TRAPPED = 0.1
+# Excursions from a light anchor are rare and magnify rounding, so a peak this much heavier becomes an anchor too.
+_HEAVIER = 30
+# Below this rate, the terms that it sums begin to underflow.
+_RAREST = 1e-290
 
 
 def factor_bytes(lattice: Lattice) -> float:
@@ -62,7 +70,7 @@ class _Absorbed:
             jumps = abs(self.factors.solve(self.exit * self.inside, trans="T"))
             if np.all(jumps < _MOST_JUMPS):
                 return None
-            trapped = ~(jumps < 0.1 * np.max(jumps, where=np.isfinite(jumps), initial=0))
+            trapped = ~(jumps < _TRAPPED * np.max(jumps, where=np.isfinite(jumps), initial=0))
             return int(np.argmax(np.nan_to_num(abs(self.solve(trapped / trapped.sum())) * self.exit)))
 
 
@@ -94,10 +102,9 @@ class DirectSolver:
         anchors += [int(members[0]) for n, members in enumerate(classes) if n not in self._label[anchors]]
         self.channels, self._lift, self._epsilon = channels, np.asarray, 4 * EPSILON
         self._anchor(anchors)
-        modes = [int(np.argmax(vector)) for vector in self.null_vectors]
-        light = [m for m, x, root in zip(modes, self.null_vectors, self.roots, strict=True) if x[m] > 30 * x[root]]
-        if light:
-            self._anchor([*self._absorbed.anchors, *light])
+        peaks = zip(self.null_vectors, self.roots, strict=True)
+        if heavy := [int(np.argmax(x)) for x, root in peaks if x.max() > _HEAVIER * x[root]]:
+            self._anchor([*self._absorbed.anchors, *heavy])
         if precise:
             import flint
 
@@ -113,18 +120,24 @@ class DirectSolver:
             self._absorbed = _Absorbed(self._flows, [*self._absorbed.anchors, trap])
         self._reduce()
 
+    def _unit(self, place: int | None, size: int) -> Array:
+        return self._lift((np.arange(size) == place).astype(float))
+
     def vector(self, point: int | None = None) -> Array:
         """Zeros, or a unit at one point, in this solver's kind of numbers."""
-        return self._lift((np.arange(len(self._label)) == point).astype(float))
+        return self._unit(point, len(self._label))
 
     def _refined(self, source: Array) -> tuple[Array, Array]:
-        """x that vanishes at the anchors, with source + generator @ x zero elsewhere; and that sum."""
+        """x that vanishes at the anchors, with source + generator @ x zero elsewhere; and that sum.
+
+        Iterative refinement: x += solve(source + generator @ x), with only the residual computed precisely.
+        """
         x, residual, before = None, source, np.inf
-        for _ in range(200):
+        for _ in range(_MOST_REFINEMENTS):
             step = self._absorbed.solve(residual.astype(float))
             size = abs(step).sum()
             if x is None:
-                x, scale = self._lift(step), max(size, 1e-300)
+                x, scale = self._lift(step), max(size, TINY)
             elif size <= self._epsilon * scale or not size < before / 2:
                 break
             else:
@@ -150,26 +163,15 @@ class DirectSolver:
         """A first root for a class. The flow towards any other anchor may be too small for a double."""
         members = np.flatnonzero(self._label[self._absorbed.anchors] == number)
         flow = self._chain[np.ix_(members, members)].astype(float)
-        while len(members) > 1:
-            np.fill_diagonal(flow, 0)
-            leaving = flow.sum(axis=0)
-            k = int(np.argmax(leaving))
-            flow += np.outer(flow[:, k] / max(leaving[k], 1e-300), flow[k])
-            kept = np.arange(len(members)) != k
-            members, flow = members[kept], flow[np.ix_(kept, kept)]
-        return int(members[0])
+        return int(members[eliminated(flow, pivot=True)[1][0]])
 
     def _eliminate(self, roots: list[int]) -> None:
         anchors = self._absorbed.anchors
         self.roots = [anchors[root] for root in roots]
         self._order = np.array([*roots, *(i for i in range(len(anchors)) if i not in roots)])
-        flow = self._chain[np.ix_(self._order, self._order)]
-        for k in range(len(anchors) - 1, len(roots) - 1, -1):
-            flow[k, k] = flow[:k, k].sum()
-            if not float(flow[k, k]) > 1e-290:
-                raise AccuracyError("switching is too rare here: its rate is below the range of double precision")
-            flow[:k, :k] += np.outer(flow[:k, k] / flow[k, k], flow[k, :k])
-        self._eliminated = flow
+        self._eliminated = eliminated(self._chain[np.ix_(self._order, self._order)], len(roots))[0]
+        if not np.all(self._eliminated.diagonal()[len(roots) :].astype(float) > _RAREST):
+            raise AccuracyError("switching is too rare here: its rate is below the range of double precision")
 
     def _pushed(self, arrivals: Array) -> Array:
         """Pass what arrives at each anchor on towards the roots."""
@@ -179,8 +181,8 @@ class DirectSolver:
         return arrivals
 
     def _weights(self, pushed: Array | None, root: int | None = None) -> Array:
-        flow = self._eliminated
-        weights = self._lift((np.arange(len(flow)) == root).astype(float))
+        """The back substitution of GTH: each anchor's weight is what flows into it, over its rate of leaving."""
+        flow, weights = self._eliminated, self._unit(root, len(self._eliminated))
         for k in range(len(self.roots), len(flow)):
             weights[k] = ((flow[k, :k] * weights[:k]).sum() + (0 if pushed is None else pushed[k])) / flow[k, k]
         return weights[np.argsort(self._order)]
@@ -199,8 +201,6 @@ class DirectSolver:
     def longest_wait(self) -> float:
         """A bound on the mean time to reach a root, from wherever that takes longest."""
         absorbed, times = self._absorbed, np.array([float(trip.sum()) for trip in self._excursions])
-        waits = [0.0]
-        for anchor in range(len(times)):
-            start = self._lift((np.arange(len(times)) == anchor).astype(float))
-            waits.append(self._weights(self._pushed(start)).astype(float) @ times)
+        starts = (self._unit(anchor, len(times)) for anchor in range(len(times)))
+        waits = [0.0, *(self._weights(self._pushed(start)).astype(float) @ times for start in starts)]
         return max(waits) + float(abs(absorbed.factors.solve(absorbed.inside, trans="T")).max())

@@ -13,20 +13,28 @@ from ..space.advice import advising
 from ..space.basins import landmarks, require_bounded
 from ..space.builder import build_lattice, require_room
 from ..space.flows import closed_classes
+from ..space.growth import MOST_ROUNDS, on_growing_regions
 from ..space.lattice import Lattice
 from ..space.merging import merge, symmetric, usable_symmetries
-from ..space.sizing import grown, likely_region
+from ..space.region import Region
+from ..space.sizing import DEEP_TAIL, SHALLOW_TAIL, grown, likely_region
 from .direct import DirectSolver, factor_bytes
 from .iterative import iterate
 
-MOST_ROUNDS = 30
 # Corrections are computed in double precision, whose range ends near here.
 MOST_WORKING_DIGITS = 280
 # A large lattice is one whose factors would need this much memory. It aims at the looser tolerance.
 LARGE_BYTES = 6e7
+# L1 errors: near rounding; what GMRES can reach; and the most that is ever returned.
 _TOLERANCE, _LARGE_TOLERANCE, _WORST_ACCEPTED = 1e-14, 1e-10, 1e-6
-_MOST_CLASSES = 64
-_MOST_SEARCHED = 200_000
+# Beyond this many points, a deep tail costs more than the round that it saves.
+_DEAR = 15_000
+# Past both this size and this multiple of the first guess, the tail is a power law or worse: more room cannot mend it.
+_AMPLE, _MOST_GROWTH = 1e5, 300
+# Each closed class costs a null vector.
+MOST_CLASSES = 64
+# The search for several ends must be cheap beside the method that it guards, so it sees only the likely points.
+_MOST_SEARCHED, _SEARCHED_TAIL = 200_000, 1e-6
 # Each hint costs a solve; the direct solver finds any further trap itself.
 _MOST_HINTS = 24
 
@@ -48,9 +56,8 @@ class Solved:
 
 
 def hints(model: Model, lattice: Lattice) -> list[int]:
-    return list(dict.fromkeys(lattice.nearest(state, counts) for state, counts in landmarks(model).points))[
-        :_MOST_HINTS
-    ]
+    nearest = (lattice.nearest(state, counts) for state, counts in landmarks(model).points)
+    return list(dict.fromkeys(nearest))[:_MOST_HINTS]
 
 
 def describe(lattice: Lattice, point: int) -> str:
@@ -70,11 +77,9 @@ def several_stationary_states(lattice: Lattice, points: list[int]) -> InputError
 def _solve_directly(
     lattice: Lattice, classes: list[Array], seeds: list[int], tolerance: float, digits: int | None
 ) -> Solved:
-    sealed = [int(members[0]) for members in classes if not lattice.leak_rates[members].any()]
-    if len(sealed) > 1 or len(classes) > _MOST_CLASSES:
-        raise several_stationary_states(
-            lattice, sealed if len(sealed) > 1 else [int(members[0]) for members in classes]
-        )
+    sealed = lattice.sealed(classes)
+    if len(sealed) > 1 or len(classes) > MOST_CLASSES:
+        raise several_stationary_states(lattice, [int(end[0]) for end in (sealed if len(sealed) > 1 else classes)])
     solver = DirectSolver(lattice, lattice.channels, classes, seeds, digits is not None)
     shapes = [vector.astype(float) for vector in solver.null_vectors]
     # An excursion cut off at a face might have ended anywhere, and is felt until the chain has mixed.
@@ -86,14 +91,14 @@ def _solve_directly(
     unit = EPSILON if digits is None else 10.0**-digits
     # Rounding each rate moves the law by about the spread of the counts times that rounding.
     spread = float((shapes[0] @ abs(lattice.counts - shapes[0] @ lattice.counts)).sum())
-    return Solved(
-        lattice, solver.null_vectors[0], 4 * solver.accuracy + unit * (32 + 8 * spread), truncation, tolerance
-    )
+    rounding = 4 * solver.accuracy + unit * (32 + 8 * spread)
+    return Solved(lattice, solver.null_vectors[0], rounding, truncation, tolerance)
 
 
 def _solve_iteratively(lattice: Lattice, seeds: list[int]) -> Solved | None:
     """None if the direct solver should take over, as it must when switching is very fast or very slow."""
     last_resort = factor_bytes(lattice) > memory_bytes()
+    # GMRES gets more restarts the dearer the factors would be.
     patience = 50 if last_resort else 10 if len(lattice.free) > 2 else 2
     found = iterate(lattice, seeds, _LARGE_TOLERANCE / 2, patience)
     if found is None or not (found[1] <= 100 * _LARGE_TOLERANCE or last_resort):
@@ -115,30 +120,39 @@ def _solve(lattice: Lattice, digits: int | None, direct: bool) -> Solved:
     return replace(solved, lattice=lattice, vector=merged.spread(solved.vector))
 
 
+def _too_heavy() -> InputError:
+    return InputError("the model has no stationary state, or one with too heavy a tail: probability keeps spreading")
+
+
 @working_digits(None)
 def solve_stationary(model: Model, digits: int | None = None, direct: bool = False) -> Solved:
-    """Grow the region until its leaks no longer matter. `digits` is the working precision, already set."""
+    """Finite state projection: solve generator @ P = 0 with sum P = 1, on a region grown until its leaks do not matter.
+
+    `digits` is the working precision, already set.
+    """
     require_bounded(model)
-    region = likely_region(model, 1e-19 if digits is None else 10.0 ** (2 - digits))
-    if digits is None and region.size() > 15_000:
-        region = likely_region(model, 1e-15)
+    region = likely_region(model, DEEP_TAIL if digits is None else 10.0 ** (2 - digits))
+    if digits is None and region.size() > _DEAR:
+        region = likely_region(model, SHALLOW_TAIL)
     require_room(model, region, model.transitions)
-    # Far beyond the first guess, the tail is a power law or worse, and more room would not mend it.
-    largest = max(1e5, 300 * region.size())
-    for _ in range(MOST_ROUNDS):
+    largest = max(_AMPLE, _MOST_GROWTH * region.size())
+
+    def attempt(region: Region, _: int) -> Solved | Region:
+        nonlocal direct
         lattice = build_lattice(model, symmetric(region, usable_symmetries(model)))
         report(f"solving on {len(lattice)} points")
         solved = _solve(lattice, digits, direct)
         direct = direct or (solved.tolerance == _LARGE_TOLERANCE and not solved.iterated)
         excess = solved.truncation / solved.tolerance
         if region.size() > largest and not solved.truncation.sum() <= _WORST_ACCEPTED:
-            break
+            raise _too_heavy()
         if np.all(excess <= 1) or region.size() > largest:
             if not solved.error <= _WORST_ACCEPTED:
                 raise AccuracyError(f"the problem is too ill-conditioned: the error may reach {solved.error:.1e}")
             return solved
-        region = grown(lattice, solved.vector.astype(float), excess)
-    raise InputError("the model has no stationary state, or one with too heavy a tail: probability keeps spreading")
+        return grown(lattice, solved.vector.astype(float), excess)
+
+    return on_growing_regions(attempt, region, _too_heavy, MOST_ROUNDS)
 
 
 @working_digits(None)
@@ -164,7 +178,7 @@ def require_single_end(model: Model) -> Lattice | None:
 
     Gives the lattice of likely points that it searched, or None if they were too many.
     """
-    region = likely_region(model, 1e-6)
+    region = likely_region(model, _SEARCHED_TAIL)
     jumps = sum(max(region.limits) / 2 if t.jump_law.is_random else 1 for t in model.transitions)
     if region.size() * len(model.states) > _MOST_SEARCHED or region.size() * jumps > 20 * _MOST_SEARCHED:
         return None
@@ -178,8 +192,7 @@ def require_single_end(model: Model) -> Lattice | None:
 
 def lasting_points(lattice: Lattice) -> Array:
     """The points that keep probability: an end that nothing leaves, however hard it is to find, or else all."""
-    sealed = (end for end in closed_classes(lattice.flows) if not lattice.leak_rates[end].any())
-    return next(sealed, np.arange(len(lattice)))
+    return next(iter(lattice.sealed(closed_classes(lattice.flows))), np.arange(len(lattice)))
 
 
 def lasting_basins(model: Model, lattice: Lattice | None) -> list[Array]:

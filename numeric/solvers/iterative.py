@@ -15,11 +15,21 @@ from threadpoolctl import threadpool_limits
 
 from ..base.precision import EPSILON, Array
 from ..base.progress import report
-from ..space.flows import net_flow
+from ..space.flows import TINY, net_flow
 from ..space.lattice import Lattice
 
-_SMALLEST_GROUP = 64
-_BASIS_SIZE = 45
+# A smaller group costs more in calls than it gains. Memory bounds the basis, of which a few vectors outlive a restart.
+_SMALLEST_GROUP, _FRESH, _RECYCLED = 64, 41, 4
+# This share of the exit rates keeps a line that nothing leaves from being singular.
+_SHIFT = 1e-10
+# Relative residuals: the first solve goes near rounding, a correction stops sooner, and a probe needs only its size.
+_FIRST_RESIDUAL, _LATER_RESIDUAL, _PROBE_RESIDUAL = 1e-12, 1e-9, 1e-3
+# A correction aims at this share of the tolerance, so that one is mostly enough.
+_AIM = 0.2
+# The weights of successive features alternate and differ, so that no symmetry of the law hides a slow mode.
+_FEATURE_RATIO = -0.6
+# Keeps a feature that hardly varies from being magnified.
+_LEAST_SPREAD = 1e-3
 
 
 def _colours(lattice: Lattice) -> list[int]:
@@ -44,19 +54,16 @@ def _sweep_order(lattice: Lattice) -> tuple[Array, Array]:
             down[state] += channel.rate.sum() * (step < 0)
     along = np.eye(size, dtype=bool)[np.argmax(np.minimum(up, down), axis=1)]
     direction = np.where(along, 0, np.where(up > down, 1, -1))
-    radix = np.array(lattice.region.limits[:-1]) + 1
-    strides = np.array(
-        [np.where(axis, 1, np.cumprod(np.where(axis, 1, radix)) // radix * radix[axis]) for axis in along]
-    )
     states = lattice.state
-    level = np.einsum("ij,ij->i", counts, direction[states])
+    level = (counts * direction[states]).sum(axis=1)
     group = np.array(_colours(lattice))[states] * (np.ptp(level) + 1) + level - level.min()
-    order = np.lexsort((np.einsum("ij,ij->i", counts, strides[states]) + states * np.prod(radix), group))
+    along_line, across = counts[along[states]], np.where(along[states], 0, counts).T
+    order = np.lexsort((along_line, *across, states, group))
     return order, group[order]
 
 
 class _LineSweep:
-    """generator = rest - M, where M holds the lines and every jump to a later group."""
+    """Line Gauss-Seidel: generator = rest - M, where M holds the lines and every jump to a later group."""
 
     def __init__(self, lattice: Lattice) -> None:
         self.order, groups = _sweep_order(lattice)
@@ -77,16 +84,13 @@ class _LineSweep:
             return sparse.csr_array((rate[chosen], (target[chosen], source[chosen])), shape=(size, size))
 
         exits = np.bincount(source, rate, size)
-        # The shift keeps a line that nothing leaves from being singular.
-        shift = 1e-10 * exits + 1e-10 * exits.max() * (exits == 0)
+        shift = _SHIFT * exits + _SHIFT * exits.max() * (exits == 0)
         self.rest = matrix((ahead <= 0) & ~lower & ~upper) + sparse.diags_array(shift)
         below, above = -np.bincount(source[lower], rate[lower], size), -np.bincount(target[upper], rate[upper], size)
         onward, self.groups = matrix(ahead > 0), []
         for low, high in zip(cuts, cuts[1:], strict=False):
             factors = dgttrf(below[low : high - 1], exits[low:high] + shift[low:high], above[low : high - 1])[:5]
-            first, last = onward.indptr[low], onward.indptr[high]
-            rows = onward.data[first:last], onward.indices[first:last], onward.indptr[low : high + 1] - first
-            self.groups.append((slice(low, high), sparse.csr_array(rows, shape=(high - low, size)), factors))
+            self.groups.append((slice(low, high), onward[low:high], factors))
 
     def solve(self, source: Array) -> Array:
         """M^-1 source, in place."""
@@ -102,9 +106,8 @@ def _tilt(lattice: Lattice, sweep: _LineSweep, x: Array) -> Array:
     """A source that moves probability from one side of the distribution to the other."""
     features = np.column_stack([lattice.counts[sweep.order], lattice.state[sweep.order]]).astype(float)
     features -= x @ features
-    features /= abs(x) @ abs(features) + 1e-3
-    # Alternating, unequal weights, so that no symmetry of the distribution hides a slow mode.
-    tilted = x * np.tanh(features @ (-0.6) ** np.arange(features.shape[1]))
+    features /= abs(x) @ abs(features) + _LEAST_SPREAD
+    tilted = x * np.tanh(features @ _FEATURE_RATIO ** np.arange(features.shape[1]))
     conserved = sweep.rest.sum(axis=0)
     return tilted - x * (conserved @ tilted) / (conserved @ x)
 
@@ -113,6 +116,7 @@ def _tilt(lattice: Lattice, sweep: _LineSweep, x: Array) -> Array:
 def iterate(lattice: Lattice, seeds: list[int], tolerance: float, patience: int) -> tuple[Array, float, float] | None:
     """The stationary vector, its error from conditioning, and the time by which a leak is multiplied.
 
+    Restarted GMRES with recycling (GCROT) solves (1 - M^-1 rest) x = 0, and iterative refinement corrects it.
     `seeds` are points in every basin. None means that GMRES did not converge in `patience` restarts.
     """
     sweep, steps = _LineSweep(lattice), count(1)
@@ -124,28 +128,28 @@ def iterate(lattice: Lattice, seeds: list[int], tolerance: float, patience: int)
 
     def correction(source: Array, relative: float) -> Array | None:
         operator = LinearOperator((size, size), apply, dtype=float)
-        x, failed = gcrotmk(operator, source, rtol=relative, atol=0, m=_BASIS_SIZE - 4, k=4, maxiter=patience)
+        x, failed = gcrotmk(operator, source, rtol=relative, atol=0, m=_FRESH, k=_RECYCLED, maxiter=patience)
         return None if failed else x
 
     x = np.bincount(sweep.position[seeds], minlength=size).astype(float)
     for _ in range(2):
         x = sweep.step(x)
         x /= x.sum()
-    residual, relative, amplification = -apply(x), 1e-12, 0.0
+    residual, relative, amplification = -apply(x), _FIRST_RESIDUAL, 0.0
     for _ in range(4):
         if (step := correction(residual, relative)) is None:
             return None
         x = (x + step) / (x + step).sum()
         if not amplification:
             source = _tilt(lattice, sweep, x)
-            if (response := correction(source, 1e-3)) is None:
+            if (response := correction(source, _PROBE_RESIDUAL)) is None:
                 return None
-            amplification = 10 * max(1.0, abs(response - response.sum() * x).sum() / max(abs(source).sum(), 1e-300))
+            amplification = 10 * max(1.0, abs(response - response.sum() * x).sum() / max(abs(source).sum(), TINY))
         residual = sweep.solve(net_flow(lattice.channels, x[sweep.position])[sweep.order])
         error = amplification * (abs(residual).sum() + EPSILON)
         if error <= tolerance or abs(residual).sum() < 2 * EPSILON:
             break
-        relative = max(0.2 * tolerance / error, 1e-9)
+        relative = max(_AIM * tolerance / error, _LATER_RESIDUAL)
     leaked = lattice.leak_rates[sweep.order] * abs(x)
-    flux = max(leaked.sum(), 1e-300)
+    flux = max(leaked.sum(), TINY)
     return x[sweep.position], error, amplification * sweep.solve(leaked).sum() / flux

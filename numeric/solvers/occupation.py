@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -11,15 +12,23 @@ from ..base.precision import Array, mapped, to_mpf, working_digits
 from ..space.builder import build_lattice
 from ..space.coordinates import Start
 from ..space.flows import Channel, closed_classes, flow_matrix
+from ..space.growth import on_growing_regions
 from ..space.lattice import Lattice
+from ..space.region import Region
 from ..space.sizing import region_around
 from .direct import DirectSolver
+
+# Two regions must differ enough for their agreement to mean something. These rounds widen one about fifty times.
+_STRIDE, _MOST_ROUNDS = 0.4, 12
 
 
 def until_absorbed(
     lattice: Lattice, absorbing: Array, hints: Sequence[int] = (), precise: bool = False
 ) -> tuple[Array, DirectSolver]:
-    """From the lattice's start. The times are valid outside any closed class that is not marked absorbing."""
+    """The column of the fundamental matrix for the lattice's start: generator @ times = -unit(start).
+
+    The times are valid outside any closed class that is not marked absorbing.
+    """
     channels, ends = list(lattice.channels), np.flatnonzero(absorbing)
     if len(ends) > 1:
         # Passing each end on to the one before makes them a single closed class.
@@ -37,19 +46,20 @@ def occupation_times(model: Model, start: Start, counts: Array, digits: int | No
     """The time spent at each row of `counts` before the switch first leaves the starting state."""
     own, tolerance = model.states.index(start[0]), 10.0 ** -((digits or 12) + 1)
     region, before = region_around(model, [counts.max(axis=0), np.array(start[1])], tolerance, start), None
+    refusal = partial(AccuracyError, "the Green function does not settle as the region of counts grows")
+
+    def attempt(region: Region, _: int) -> Array | Region:
+        nonlocal before
+        lattice = build_lattice(model, region, start=start, stop=lambda state, n: np.full(len(n), state != own))
+        inside = lattice.state == own
+        times = until_absorbed(lattice, ~inside, precise=digits is not None)[0]
+        found = dict(zip(map(tuple, lattice.counts[inside].tolist()), times[inside], strict=True))
+        after = np.array([found.get(tuple(point), 0.0) for point in counts.tolist()])
+        after = after if digits is None else mapped(to_mpf, after)
+        if before is not None and np.all(abs(after - before) <= tolerance * after):
+            return after
+        before = after
+        return region.widened(_STRIDE)
+
     with working_digits(digits and digits + 10):
-        for _ in range(12):
-            lattice = build_lattice(model, region, start=start, stop=lambda state, n: np.full(len(n), state != own))
-            times = until_absorbed(lattice, lattice.state != own, precise=digits is not None)[0]
-            found = {
-                tuple(point): time
-                for point, time in zip(
-                    lattice.counts[lattice.state == own].tolist(), times[lattice.state == own], strict=True
-                )
-            }
-            after = np.array([found.get(tuple(point), 0.0) for point in counts.tolist()])
-            after = after if digits is None else mapped(to_mpf, after)
-            if before is not None and np.all(abs(after - before) <= tolerance * after):
-                return after
-            region, before = region.widened(0.4), after
-    raise AccuracyError("the Green function does not settle as the region of counts grows")
+        return on_growing_regions(attempt, region, refusal, _MOST_ROUNDS)

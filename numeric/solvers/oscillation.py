@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.precision import EPSILON, Array
 
+# Enough for an isolated mode to stand out, at one solve a step.
 _STEPS = 56
 
 
@@ -19,7 +20,10 @@ def highest_frequency(decay: float, exits: Array) -> float:
 
 
 def rough_modes(inverse: Callable[[Array], Array], x: Array) -> Array:
-    """Rough eigenvalues above the real axis, of the matrix with this inverse, among those that x excites."""
+    """Rough eigenvalues above the real axis, of the matrix with this inverse, among those that x excites.
+
+    Arnoldi's method, with Gram-Schmidt done twice: the eigenvalues of H = Q^T inverse Q, for a Krylov basis Q.
+    """
     basis, projected = np.zeros((_STEPS, len(x))), np.zeros((_STEPS, _STEPS))
     for step in range(_STEPS):
         basis[step] = x / np.linalg.norm(x)

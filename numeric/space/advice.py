@@ -11,7 +11,7 @@ from ..base.memory import TooLarge
 from ..propensities.arrays import polynomial_degree
 from .basins import landmarks
 from .rate_equations import rate_equations
-from .sizing import likely_region
+from .sizing import SHALLOW_TAIL, likely_region
 
 # More reactions than this would take a simulation about a day.
 MOST_EVENTS = 1e12
@@ -75,7 +75,7 @@ def _use(commands: list[str]) -> str:
 
 
 def _lattice(model: Model, time: float | None) -> list[str]:
-    size = likely_region(model, 1e-15, time).size() * len(model.states)
+    size = likely_region(model, SHALLOW_TAIL, time).size() * len(model.states)
     if landmarks(model, time).runaway or size > _SURELY_SOLVABLE:
         return []
     return ["solve" if time is None else f"solve --time {time:.15g}"]

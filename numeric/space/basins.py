@@ -14,15 +14,7 @@ import numpy as np
 from ...models import InputError, Model
 from ..base.precision import Array
 from ..propensities.arrays import polynomial_degree, propensities
-from .fixed_points import (
-    FAR,
-    UNBOUNDED,
-    decay_rate,
-    fixed_points,
-    is_circling,
-    joined,
-    near,
-)
+from .fixed_points import FAR, HALF_MOLECULE, UNBOUNDED, decay_rate, fixed_points, is_circling, joined, near
 from .rate_equations import Drift, RateEquations, rate_equations
 
 # A state is followed for this many of its mean lifetimes.
@@ -31,6 +23,14 @@ _LIFETIMES = 25.0
 _MOST_FOLLOWED = 3
 # Beyond this many states, they are not searched one by one for basins of their own.
 _MOST_SEARCHED_STATES = 16
+# A seed that ends above this count has stayed far out.
+_DISTANT = FAR / 100
+# "For ever", in lifetimes of the slowest reaction: long enough for even a slow leak to pass UNBOUNDED.
+_FOREVER = np.geomspace(1e-3, 1e21, 25)
+# Followed paths are rough. Their ends match a fixed point within the first share, and far out within the second.
+_SAME_HOME, _SAME_FAR_END = 0.02, 0.05
+# A path leaves an unstable point from this far off in log(1 + count), which is well above the solver's tolerance.
+_NUDGE = 0.01
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _blocked(equations: RateEquations, origin: Array, species: int) -> bool:
 
 def _forever(equations: RateEquations, start: Array) -> tuple[Array, bool]:
     """Where the averaged equations lead, and whether they come to rest there."""
-    times = np.r_[0, np.geomspace(1e-3, 1e21, 25) / equations.slowest]
+    times = np.r_[0, _FOREVER / equations.slowest]
     path = equations.follow(equations.averaged, start, times)
     return path[-1], len(path) == len(times) or decay_rate(equations, equations.averaged, path[-1]) == 0
 
@@ -71,12 +71,12 @@ def _far_ends(equations: RateEquations, home: Array, axes: list[int]) -> tuple[l
     for axis in axes[:_MOST_FOLLOWED]:
         far = FAR * equations.space.slopes[equations.free.index(axis)]
         end, _ = _forever(equations, equations.start + far)
-        if end.max() < FAR / 100 or near(end, home) or _blocked(equations, home, axis):
+        if end.max() < _DISTANT or near(end, home) or _blocked(equations, home, axis):
             continue
         if end[axis] > UNBOUNDED:
             runaway.add(axis)
         # A far end that moves with the start is only where the counts got stuck.
-        elif np.allclose(end, _forever(equations, equations.start + 3 * far)[0], rtol=0.05, atol=0.5):
+        elif np.allclose(end, _forever(equations, equations.start + 3 * far)[0], _SAME_FAR_END, HALF_MOLECULE):
             ends.append(end)
     return ends, runaway
 
@@ -89,16 +89,16 @@ def _averaged_basins(equations: RateEquations) -> tuple[list[Array], set[int]]:
     stable, unstable, highest = fixed_points(equations, equations.averaged)
     if rests:
         # The descent is the more accurate, so its point stands for the end of the path.
-        home = next((p for p in stable if np.allclose(p, home, rtol=0.02, atol=0.5)), home)
+        home = next((p for p in stable if np.allclose(p, home, _SAME_HOME, HALF_MOLECULE)), home)
         # A cycle surrounds an unstable point. Points on cycles cannot be told apart, so one stands for all.
-        ends = (_forever(equations, equations.counts_at(np.log1p(p[equations.free]) + 0.01)) for p in unstable)
+        ends = (_forever(equations, equations.counts_at(np.log1p(p[equations.free]) + _NUDGE)) for p in unstable)
         cycles = (end for end, resting in islice(ends, _MOST_FOLLOWED) if not resting)
         stable += islice((end for end in cycles if is_circling(equations, end)), 1)
     unbound = [axis for axis, row in zip(equations.free, equations.space.slopes, strict=True) if row.min() >= 0]
-    distant = [axis for axis in unbound if highest[axis] > max(FAR / 100, 2 * home[axis])]
+    distant = [axis for axis in unbound if highest[axis] > max(_DISTANT, 2 * home[axis])]
     ends_far, runaway = _far_ends(equations, home, distant)
-    reachable = [p for p in stable if not any(p[i] > FAR / 100 and _blocked(equations, home, i) for i in distant)]
-    known = [end for end in ends_far if not any(np.allclose(end, p, rtol=0.05, atol=0.5) for p in reachable)]
+    reachable = [p for p in stable if not any(p[i] > _DISTANT and _blocked(equations, home, i) for i in distant)]
+    known = [end for end in ends_far if not any(np.allclose(end, p, _SAME_FAR_END, HALF_MOLECULE) for p in reachable)]
     return joined([home], reachable + known), runaway
 
 
@@ -108,7 +108,7 @@ def _own_basins(equations: RateEquations, state: int, drift: Drift) -> list[Arra
     laws = [t.propensity for t in model.transitions if t.before == model.states[state] and not t.switches]
     if len(model.states) > _MOST_SEARCHED_STATES or all(polynomial_degree(law, model) in (0, 1) for law in laws):
         return []
-    stable = [p for p in fixed_points(equations, drift)[0] if p.max() < FAR / 100]
+    stable = [p for p in fixed_points(equations, drift)[0] if p.max() < _DISTANT]
     return [p for p in stable if decay_rate(equations, drift, p) > 1] if len(stable) > 1 else []
 
 
@@ -133,7 +133,7 @@ def _landmarks(model: Model, horizon: float | None) -> Landmarks:
         drift = equations.within(state)
         for centre in centres:
             end = equations.follow(drift, centre, np.array([0, _LIFETIMES]))[-1]
-            points.append((state, end if end.max() < max(FAR / 100, 100 * centre.max()) else centre))
+            points.append((state, end if end.max() < max(_DISTANT, 100 * centre.max()) else centre))
         own = _own_basins(equations, state, drift)
         points += [(state, point) for point in own]
         basins = joined(basins, own)

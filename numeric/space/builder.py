@@ -12,9 +12,12 @@ from ..base.memory import TooLarge, require_memory
 from ..base.precision import Array
 from ..propensities.arrays import bad_rate, propensities
 from .coordinates import Start, coordinates
-from .flows import Channel, Leak, flow_matrix
+from .flows import TINY, Channel, Leak, flow_matrix
 from .lattice import Lattice
 from .region import Region
+
+# A dependent count this near to a whole number is one: conservation laws have small denominators.
+_WHOLE = 1e-6
 
 
 class _Builder:
@@ -32,7 +35,7 @@ class _Builder:
         self.counts = [offset + self.points @ self.space.slopes for offset in self.space.offsets]
         self.live = [np.ones(len(self.points), dtype=bool) for _ in self.counts]
         if len(self.space.free) < len(model.species):
-            self.live = [np.all((abs(c - np.rint(c)) < 1e-6) & (c > -0.5), axis=1) for c in self.counts]
+            self.live = [np.all((abs(c - np.rint(c)) < _WHOLE) & (c > -_WHOLE), axis=1) for c in self.counts]
             self.counts = [np.rint(counts) for counts in self.counts]
         if stop is not None:
             self.live = [live & ~stop(state, self.counts[state]) for state, live in enumerate(self.live)]
@@ -61,7 +64,7 @@ class _Builder:
         law = self.model.jump_law(t)
         onward, stopping, size = law.tail_ratio(), float(law.chance(0)), 0
         # A burst that overshoots a face does so at every larger size too, so its whole tail leaks at once.
-        while len(active) and (tail := onward**size) > 1e-300:
+        while len(active) and (tail := onward**size) > TINY:
             jump = law.of_size(size)
             landing, face = self.neighbour(jump)
             crossed = face[active]

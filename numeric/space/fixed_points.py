@@ -5,23 +5,32 @@ from itertools import combinations, islice
 import numpy as np
 
 from ..base.precision import Array
+from .flows import TINY
 from .rate_equations import Drift, RateEquations
 
+# Seeds start as far out as any lattice could reach. A count past the second has run away.
 FAR, UNBOUNDED = 1e7, 1e12
 # The seeds are as many as this number of rates at each step allows, within these bounds.
 _RATES_PER_STEP, _SEEDS = 100_000, (6, 192)
 # Steps in log(1 + count). The first crosses the whole range in 40 steps; the second does not skip a narrow basin.
 _STRIDE, _FINE_STRIDE = 0.4, 0.03
-_MOST_STEPS, _SETTLED = 100, 1e-6
+# A seed has settled once its step is this short while dt spans so many of the slowest lifetimes that it is Newton's.
+_MOST_STEPS, _SETTLED, _NEWTON_HORIZON = 100, 1e-6, 1e6
+# The next dt aims a little past the stride, and changes by a bounded factor so that one odd step cannot derail it.
+_AIM, _DT_CHANGE = 1.5, (0.25, 10)
 # A count that is held this closely at a step in its law has settled. Its reach regrows more slowly than it is halved.
 _PINNED, _REGROWTH = 1e-3, 1.1
 # A slope that changes the velocity by less than this share of the steepest one is rounding.
 _FLAT = 1e-12
+# The error of following the equations, relative to the count; and half a molecule, which no lattice resolves.
+_PATH_ERROR, HALF_MOLECULE = 0.01, 0.5
+# Keeps the share of a move defined where a species starts at zero.
+_SLACK = 1e-9
 
 
 def near(counts: Array, others: Array) -> bool:
     """Within about one Poisson deviation, or within the error of following the equations."""
-    return bool(np.all(abs(counts - others) <= 0.5 + np.maximum(0.01 * others, np.sqrt(others))))
+    return bool(np.all(abs(counts - others) <= HALF_MOLECULE + np.maximum(_PATH_ERROR * others, np.sqrt(others))))
 
 
 def joined(known: list[Array], found: list[Array]) -> list[Array]:
@@ -48,8 +57,9 @@ def _seeds(equations: RateEquations) -> Array:
     scattered = heights * np.minimum(1, 2 * random.random((count // 3, size)))
     moves = np.expm1(np.vstack([np.zeros(size), ladders, scattered])) - start
     # A seed that overdraws a conserved sum is drawn back towards the start.
-    falls = np.maximum(-moves @ equations.space.slopes, 1e-300)
-    share = np.min((equations.start + 1e-9) / np.maximum(falls, equations.start + 1e-9), axis=1)
+    falls = np.maximum(-moves @ equations.space.slopes, TINY)
+    stock = equations.start + _SLACK
+    share = np.min(stock / np.maximum(falls, stock), axis=1)
     return np.log1p(np.maximum(start + np.r_[0, share][:, None] * np.vstack([start, moves]), 0))
 
 
@@ -80,10 +90,11 @@ def _descend(equations: RateEquations, drift: Drift, y: Array, stride: float) ->
             matrix = np.where(short[:, :, None], np.eye(y.shape[1]), matrix)
             velocity = np.where(short, heading[moving] * reach[moving], velocity)
             step = np.nan_to_num(np.linalg.solve(matrix, velocity[:, :, None])[:, :, 0])
-        length = np.where(pinned, 0, abs(step)).max(axis=1) + 1e-300
+        length = np.where(pinned, 0, abs(step)).max(axis=1) + TINY
         y[moving] = np.maximum(y[moving] + step * np.minimum(1, stride / length)[:, None], 0)
-        unsettled = (length > (_PINNED if equations.has_steps else _SETTLED)) | (dt * equations.slowest < 1 / _SETTLED)
-        dt = (dt * np.clip(1.5 * stride / length, 0.25, 10))[unsettled]
+        still_moving = length > (_PINNED if equations.has_steps else _SETTLED)
+        unsettled = still_moving | (dt * equations.slowest < _NEWTON_HORIZON)
+        dt = (dt * np.clip(_AIM * stride / length, *_DT_CHANGE))[unsettled]
         if not len(moving := moving[unsettled]):
             break
     return y, ~np.isin(np.arange(len(y)), moving) & ~equations.overdrawn(y)

@@ -11,6 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from ...models.reaction import Transition
 from ..base.precision import Array
 
+# Near the smallest normal double. It stands in for zero in a divisor, and a smaller weight is dropped.
+TINY = 1e-300
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -32,14 +35,17 @@ class Leak:
     rate: Array
 
 
+def concatenated(channels: Sequence[Channel]) -> dict[str, Any]:
+    """The sources, the targets and the rates of several channels, each in one array."""
+    return {part: np.concatenate([getattr(c, part) for c in channels]) for part in ("source", "target", "rate")}
+
+
 def flow_matrix(channels: Sequence[Channel], size: int) -> Any:
     """The off-diagonal part of the generator, indexed [target, source]."""
     if not channels:
         return sparse.csr_array((size, size))
-    rate, target, source = (
-        np.concatenate([getattr(c, part) for c in channels]) for part in ("rate", "target", "source")
-    )
-    return sparse.csr_array((rate, (target, source)), shape=(size, size))
+    jumps = concatenated(channels)
+    return sparse.csr_array((jumps["rate"], (jumps["target"], jumps["source"])), shape=(size, size))
 
 
 def closed_classes(flows: Any) -> list[Array]:
@@ -55,7 +61,7 @@ def closed_classes(flows: Any) -> list[Array]:
 
 
 def net_flow(channels: Sequence[Channel], x: Array, source: Array | None = None) -> Array:
-    """source + generator @ x. In double precision the sums are compensated.
+    """source + generator @ x. In double precision the sums are compensated, by Knuth's TwoSum.
 
     What leaves one point then reaches another exactly, so rounding acts like a tiny change of the rates
     and not like a leak, which a slow mode would amplify.

@@ -1,4 +1,4 @@
-"""The master equation on a finite region of counts, built from the model's transitions."""
+"""The master equation on a finite region of counts: its points, their jumps, and the leaks at its faces."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -43,6 +43,11 @@ class Lattice:
         return flow_matrix(self.channels, len(self))
 
     @cached_property
+    def exits(self) -> Array:
+        """At each point, the total rate of the jumps that were kept."""
+        return self.flows.sum(axis=0)
+
+    @cached_property
     def leak_rates(self) -> Array:
         """At each point, the total rate of the jumps that were dropped."""
         rates = np.zeros(len(self))
@@ -50,9 +55,13 @@ class Lattice:
             rates[leak.source] += leak.rate
         return rates
 
+    def sealed(self, classes: list[Array]) -> list[Array]:
+        """The closed classes that do not leak either, so that no larger region would open them."""
+        return [members for members in classes if not self.leak_rates[members].any()]
+
     def lost(self, occupation: Array, wait: float) -> Array:
         """The probability in doubt behind each face: its flux, times one more jump's time and `wait`."""
-        doubt, exits = np.zeros(len(self.region.limits)), self.flows.sum(axis=0) + self.leak_rates
+        doubt, exits = np.zeros(len(self.region.limits)), self.exits + self.leak_rates
         for leak in self.leaks:
             doubt[leak.face] += (leak.rate * (wait + 1 / exits[leak.source])) @ abs(occupation[leak.source])
         return doubt

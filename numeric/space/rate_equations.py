@@ -12,30 +12,36 @@ from ..base.precision import Array
 from ..propensities.arrays import propensities
 from ..propensities.program import STEPS
 from .coordinates import coordinates
+from .elimination import eliminated
 
 # From counts[point, species] to their rates of change.
 Drift = Callable[[Array], Array]
 
 # In y = log(1 + count). Growth is braked before the ceiling, so that a runaway ends at a finite place.
 _BRAKE, _CEILING = 38.0, 40.0
+# The step of a forward difference in y: far above rounding, and far below any feature of a law.
 _DIFFERENCE = 1e-6
 # Wider than the error with which a search locates a step.
 _LEAST_WIDTH = 4e-3
+# Leaves room in a double for sums and products of rates.
 _LARGEST_RATE = 1e250
 # A drift below this fraction of the traffic is rounding.
 _BALANCED = 1e-13
 # As fractions of the slowest rate, these keep weights and lifetimes defined where the switch is stuck.
 _TRICKLE, _LEAST_LEAVING = 1e-14, 1e-9
+# Rates are sampled at this count, at which reactions of up to three molecules can fire.
+_TYPICAL_COUNT = 3.0
+# A path only has to find its basin, so it is followed roughly. One that needs more steps is oscillating.
+_PATH_TOLERANCE, _MOST_PATH_STEPS = 1e-3, 400
+# The errors of such a path stay within this share of a conserved sum.
+_OVERDRAFT = 0.02
 
 
 def stationary_laws(flow: Array) -> Array:
-    """Of small irreducible chains with rates flow[to, from, chain], by elimination without subtraction."""
-    flow, weights = flow.copy(), np.ones(flow.shape[1:])
-    for k in range(len(flow) - 1, 0, -1):
-        flow[k, :k] /= flow[:k, k].sum(axis=0)
-        flow[:k, :k] += flow[:k, k, None] * flow[k, :k]
+    """Of small irreducible chains with rates flow[to, from, chain], by GTH elimination and back substitution."""
+    flow, weights = eliminated(flow)[0], np.ones(flow.shape[1:])
     for k in range(1, len(flow)):
-        weights[k] = (flow[k, :k] * weights[:k]).sum(axis=0)
+        weights[k] = (flow[k, :k] / flow[k, k] * weights[:k]).sum(axis=0)
     return weights / weights.sum(axis=0)
 
 
@@ -59,7 +65,7 @@ class RateEquations:
         means = [model.jump_law(t).mean if t.jump_law.is_random else t.jump for t in transitions]
         self.jumps = np.array(means, dtype=float).reshape(-1, len(model.species))
         self._sizes = abs(self.jumps)
-        typical = _clipped(self.laws(np.full((1, len(model.species)), 3.0)))
+        typical = _clipped(self.laws(np.full((1, len(model.species)), _TYPICAL_COUNT)))
         self.slowest = max(min(typical[typical > 0], default=1.0), 1 / _LARGEST_RATE)
 
     def fluxes(self, counts: Array) -> Array:
@@ -115,7 +121,7 @@ class RateEquations:
 
     def overdrawn(self, y: Array) -> Array:
         """Once a dependent species has run out, nothing holds the others to the sum, and step errors pile up."""
-        return self.unclipped_counts(y).min(axis=1) < -0.5 - 0.02 * abs(self.offset).sum()
+        return self.unclipped_counts(y).min(axis=1) < -0.5 - _OVERDRAFT * abs(self.offset).sum()
 
     def follow(self, drift: Drift, start: Array, times: Array) -> Array:
         """The counts at these times, or at the first few if an oscillation uses up the steps."""
@@ -126,9 +132,9 @@ class RateEquations:
                 np.log1p(start[self.free]),
                 times,
                 Dfun=lambda y, _: self.linearised(drift, y[None])[1][0],
-                rtol=1e-3,
-                atol=1e-3,
-                mxstep=400,
+                rtol=_PATH_TOLERANCE,
+                atol=_PATH_TOLERANCE,
+                mxstep=_MOST_PATH_STEPS,
                 full_output=True,
                 printmessg=False,
             )
