@@ -11,39 +11,12 @@ import mpmath
 import numpy as np
 
 from ..models import Model
+from ..numeric.base.display import significant
+from ..numeric.base.display import trusted as trusted
 from ..numeric.base.progress import listening
-from ..numeric.results.summary import Path, Summary
-
-_SHOWN_DIGITS = 12
-
-
-def _significant(value: Any, digits: int) -> str:
-    return (
-        mpmath.nstr(mpmath.mpmathify(value), digits, min_fixed=-5, max_fixed=min(digits, 9), strip_zeros=False)
-        .replace(".e", "e")
-        .rstrip(".")
-    )
-
-
-def trusted(value: Any, error: Any, digits: int | None = None, statistical: bool = False) -> str:
-    """Digits that are right to within one unit of the last; with fewer than three, the error is shown too.
-
-    >>> trusted(0.123456789, 2e-6), trusted(0.1234, 0.02), trusted(1e-20, 1e-15), trusted(0.0, 0.0)
-    ('0.12346', '0.123 ± 0.020', '0 ± 1.0e-15', '0')
-    """
-    if value == 0 and not error:
-        return "0"
-    if abs(value) <= error and not statistical:
-        return f"0 ± {_significant(error + abs(value), 2)}"
-    most = digits or _SHOWN_DIGITS
-    if not error:
-        return _significant(value, most)
-    lead = int(mpmath.floor(mpmath.log10(abs(value) or error)))
-    right = lead + 1 - int(mpmath.ceil(mpmath.log10(2 * error)))
-    if right >= min(3, most) and not statistical:
-        return _significant(value, min(right, most))
-    places = max(1, lead + 2 - int(mpmath.floor(mpmath.log10(error))))
-    return f"{_significant(value, places)} ± {_significant(error, 2)}"
+from ..numeric.results.display import heading as heading
+from ..numeric.results.display import species_rows, state_rows
+from ..numeric.results.summary import Summary
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
@@ -53,32 +26,17 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: in
     from rich.table import Table
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for number, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if number < left else "right", no_wrap=True)
+    for number, text in enumerate(headings):
+        table.add_column(text, justify="left" if number < left else "right", no_wrap=True)
     for row in rows:
         table.add_row(*row)
     Console(width=1_000_000, markup=False, highlight=False, emoji=False).print(table)
 
 
 def print_summary(model: Model, summary: Summary, digits: int | None = None, statistical: bool = False) -> None:
-    def cell(*path: str) -> str:
-        return (
-            trusted(summary.values[path], summary.errors[path], digits, statistical) if path in summary.values else ""
-        )
-
-    tree = summary.nested()
-    species = list(next(iter(tree["partial_mean"].values())))
-    shown = model.labelled
-    rows = [[shown(s), cell("probability", s), *(cell("partial_mean", s, x) for x in species)] for s in model.states]
-    print_table(["state", "probability", *(f"partial mean {shown(x)}" for x in species)], rows)
+    print_table(*state_rows(model, summary, digits, statistical))
     print()
-    kinds = [kind for kind in ("mean", "sd") if kind in tree]
-    print_table(["species", *kinds], [[shown(x), *(cell(kind, x) for kind in kinds)] for x in tree["mean"]])
-
-
-def heading(model: Model, path: Path) -> str:
-    pattern = {"probability": "P({})", "partial_mean": "{1} in {0}"}.get(path[0], f"{path[0]} {{}}")
-    return pattern.format(*map(model.labelled, path[1:]))
+    print_table(*species_rows(model, summary, digits, statistical))
 
 
 def json_number(value: Any, digits: int | None = None) -> Any:
@@ -87,7 +45,7 @@ def json_number(value: Any, digits: int | None = None) -> Any:
         return value.tolist()
     if not mpmath.isfinite(value):
         return None
-    return float(value) if digits is None else _significant(value, digits) if value else "0"
+    return float(value) if digits is None else significant(value, digits) if value else "0"
 
 
 def json_summary(summary: Summary, digits: int | None = None) -> dict[str, Any]:
@@ -100,13 +58,9 @@ def print_json(result: dict[str, Any]) -> None:
 
 
 def radius_text(radius: float) -> str:
-    return (
-        "could not be estimated"
-        if math.isnan(radius)
-        else "no singularity found"
-        if math.isinf(radius)
-        else f"about {radius:.3g}"
-    )
+    if math.isnan(radius):
+        return "could not be estimated"
+    return "no singularity found" if math.isinf(radius) else f"about {radius:.3g}"
 
 
 @contextmanager
@@ -123,6 +77,7 @@ def progress() -> Iterator[None]:
         task = display.add_task("working", total=None)
 
         def update(text: str, done: int | None, total: int | None) -> None:
+            # A bar that reaches its total would stop the clock and the spinner.
             display.tasks[0].total = total and total + 1e-9
             display.update(task, description=f"{text} {done}/{total}" if total else text, completed=done or 0)
 

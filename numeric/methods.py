@@ -9,20 +9,24 @@ from .space.basins import require_bounded
 
 METHODS = ("exact", "series", "resummed", "ssa")
 _DEFAULT_ORDER = {"series": 10, "resummed": 20}
+# Products of such a time with rates and counts still fit in a double.
+_LONGEST_TIME = 1e100
 
 
 def time_span(value: object, what: str) -> float:
     span = exact_number(value, what)
-    if not 0 <= span <= 1e100:
+    if not 0 <= span <= _LONGEST_TIME:
         raise InputError(f"{what} must be between 0 and 1e100, not {value}")
     return float(span)
 
 
-def _require_digits(digits: int | None, method: str) -> None:
+def _require_options(method: str, digits: int | None, seed: int) -> None:
     if digits is not None:
         require_within("digits", digits, 1, MAX_SOLVE_DIGITS)
         if method == "ssa":
             raise InputError("a simulation cannot promise digits; use the exact method")
+    if method == "ssa":
+        require_within("the seed", seed, 0, 2**63)
 
 
 def stationary(
@@ -35,13 +39,42 @@ def stationary(
     seed: int = 0,
     duration: float | None = None,
 ) -> Distribution:
-    """The stationary distribution. No method asks for a cut-off.
+    """The stationary distribution, as a `Distribution`: with W the generator of the master equation,
 
-    `order` and `parameter` belong to "series" and "resummed"; `seed` and `duration` to "ssa".
+        W P = 0,  sum of P = 1.
+
+    No method asks for a cut-off.
+
+    Parameters
+    ==========
+
+    model : Model
+        The model, at its own rates.
+    method : str
+        "exact" solves the equation on a region that it chooses. "series" sums the expansion in one rate, and
+        "resummed" resums it. "ssa" simulates by Gillespie's direct method.
+    order : int, optional
+        The last order of "series" (by default 10) or "resummed" (20).
+    parameter : str, optional
+        The rate in which those two expand.
+    digits : int, optional
+        The digits wanted, as mpmath numbers. A simulation cannot promise any.
+    seed : int
+        The seed of the method "ssa".
+    duration : float, optional
+        The time that "ssa" simulates, over all its runs.
+
+    Examples
+    ========
 
     >>> from geneswitch.models import load
     >>> print(f"{stationary(load('exclusive')).probability['S0']:.12e}")
     4.918163978933e-03
+
+    References
+    ==========
+
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, equations (1) to (3) and (48).
     """
     if method not in METHODS:
         raise unknown("method", method, METHODS)
@@ -49,13 +82,12 @@ def stationary(
         raise InputError(f"an order belongs to the methods series and resummed, not to {method}")
     if duration is not None and (method != "ssa" or time_span(duration, "the duration") == 0):
         raise InputError("a duration belongs to the method ssa, and must be positive")
-    _require_digits(digits, method)
+    _require_options(method, digits, seed)
     if method == "exact":
         return exact(model, digits)
     if method == "ssa":
         from .simulation.ssa import simulate
 
-        require_within("the seed", seed, 0, 2**63)
         return simulate(model, seed, duration and time_span(duration, "the duration"))
     from .expansion.power_series import expandable_rate
     from .expansion.summation import partial_sum, resummed
@@ -69,9 +101,33 @@ def stationary(
 def distribution_at(
     model: Model, time: object, method: str = "exact", *, digits: int | None = None, seed: int = 0
 ) -> Distribution:
-    """The distribution at a time after the model's initial state, by the method "exact" or "ssa"."""
+    """The `Distribution` at a time after the model's initial state: with W the generator of the master equation,
+
+        P(t) = exp(W t) P(0).
+
+    Parameters
+    ==========
+
+    model : Model
+        The model, at its own rates.
+    time : number or str
+        The time t, not negative.
+    method : str
+        "exact", or "ssa" for independent runs of Gillespie's direct method.
+    digits : int, optional
+        The digits that the result must have. The work is in double precision, and fails if that leaves fewer.
+    seed : int
+        The seed of the method "ssa".
+
+    Examples
+    ========
+
+    >>> from geneswitch.models import load
+    >>> print(f"{sum(distribution_at(load('exclusive'), 10).probability.values()):.8f}")
+    1.00000000
+    """
     span = time_span(time, "the time")
-    _require_digits(digits, method)
+    _require_options(method, digits, seed)
     if method == "exact":
         from .dynamics.transient import transient
 
@@ -80,5 +136,4 @@ def distribution_at(
         raise InputError(f"a time needs the method exact or ssa, not {method}")
     from .simulation.ssa import simulate_to
 
-    require_within("the seed", seed, 0, 2**63)
     return simulate_to(model, span, seed)

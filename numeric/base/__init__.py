@@ -1,4 +1,4 @@
-"""What every numeric method stands on: precision, memory and progress.
+"""What every numeric method stands on: precision, memory, progress and the display of numbers.
 
 Nothing here knows of a master equation.
 """

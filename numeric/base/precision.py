@@ -16,15 +16,17 @@ import sympy as sp
 from ...models import AccuracyError
 from ...models.errors import MAX_DIGITS, require_within
 from ...models.names import exact
-from ...symbolic.notation.integral import mpmath_i
+from .display import Tabulated, TextTable, trusted
 
 Array = np.ndarray[Any, Any]
 EPSILON = float(np.finfo(float).eps)
+# Stands in for a zero that would be divided by. Its inverse still fits in a double.
+TINY = 1e-300
 _TURN = threading.RLock()
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Tabulated):
     """A value and an estimate of its absolute error."""
 
     value: float
@@ -32,6 +34,9 @@ class Estimate:
 
     def __float__(self) -> float:
         return self.value
+
+    def table(self) -> TextTable:
+        return "", ["value", "error"], [[trusted(self.value, self.error), f"{self.error:.1e}"]]
 
 
 @contextmanager
@@ -99,7 +104,7 @@ def _python_sum(total: sp.Sum) -> sp.Expr:
 
 def mpmath_function(arguments: Sequence[sp.Symbol], expression: sp.Expr, **functions: Any) -> Callable[..., Any]:
     """lambdify for mpmath. No Python integer reaches the formula, since 5**-n and m/n would give floats."""
-    known = {"IntegralI": mpmath_i, "hyper": hypergeometric, "RisingFactorial": mpmath.rf, "int": int}
+    known = {"hyper": hypergeometric, "RisingFactorial": mpmath.rf, "int": int}
     # lambdify would spell a binomial with gamma functions, which have poles where it is merely zero.
     value = expression.replace(sp.binomial, sp.Function("choose")).replace(lambda e: isinstance(e, sp.Sum), _python_sum)
     modules = [known | {"choose": mpmath.binomial} | functions, "mpmath"]
@@ -117,6 +122,7 @@ def settled(compute: Callable[[], Any], digits: int | None) -> Any:
 
     The result is an array or scalar of floats, or of mpmath numbers if `digits` is given.
     """
+    # Seventeen digits fix a double.
     wanted = 17 if digits is None else digits
     require_within("digits", wanted, 1, MAX_DIGITS)
     working = wanted + 10

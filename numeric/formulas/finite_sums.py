@@ -1,7 +1,7 @@
 """Evaluators for the derived finite sums of I. Their terms are positive, so nothing cancels."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
@@ -11,13 +11,15 @@ import sympy as sp
 from scipy.special import gammaln, logsumexp
 
 from ...models import AccuracyError, InputError
-from ...symbolic.notation.integral import IntegralI, mpmath_i
+from ...symbolic.notation.integral import IntegralI
+from ...symbolic.notation.kummer import log_i, mpmath_i
 from ...symbolic.notation.symbols import v
 from ..base.precision import Array, mpmath_function, numpy_function
-from .integral import log_i
 
 _TERMS_AT_ONCE = 2_000_000
 _MOST_TERMS = 50_000_000
+# The trapezoid rule squares its error at each halving, so a change this small leaves only rounding.
+_CONVERGED = 1e-9
 _s = sp.Dummy("s", positive=True)
 
 
@@ -79,9 +81,10 @@ def _in_decay_time(integrand: sp.Expr) -> sp.Expr:
             decay, w = paces[0].as_base_exp()[1] * _s, sp.Dummy(positive=True)
             line = sp.expand(base.xreplace({paces[0]: w}))
             start = line.subs(w, 0)
-            result *= (
-                line.subs(w, 1) ** power * sp.exp(-decay * power) if start == 0 else (start * _Decayed(decay)) ** power
-            )
+            if start == 0:
+                result *= line.subs(w, 1) ** power * sp.exp(-decay * power)
+            else:
+                result *= (start * _Decayed(decay)) ** power
     return result
 
 
@@ -100,10 +103,9 @@ class FiniteSumEvaluator:
             self._outside, self._inside = term.xreplace({integral: sp.S.One}), _in_decay_time(integral.function)
         known: dict[str, Any] = {"log_factorial": _log_factorial, "log_i": _log_i_once_each, "log_power": _log_power}
         known["decayed"] = lambda x: -np.expm1(-x)
-        self._log_outside = sp.lambdify(self._variables, _logarithm(self._outside), [known, "numpy"], dummify=True)
-        self._log_inside = self._inside is not None and sp.lambdify(
-            (_s, *self._variables), _logarithm(self._inside), [known, "numpy"], dummify=True
-        )
+        compiled = partial(sp.lambdify, modules=[known, "numpy"], dummify=True)
+        self._log_outside = compiled(self._variables, _logarithm(self._outside))
+        self._log_inside = self._inside is not None and compiled((_s, *self._variables), _logarithm(self._inside))
 
     def _terms(self, points: Sequence[Array]) -> tuple[Array, list[Array]]:
         """For every term that is not zero: the point it belongs to, and its arguments and indices."""
@@ -128,7 +130,7 @@ class FiniteSumEvaluator:
                 nodes = np.arange(-60, 40, step)
                 logs = np.atleast_2d(self._log_inside(np.exp(nodes), *part) + nodes)  # type: ignore[operator]
                 after = logsumexp(logs, axis=1) + np.log(step)
-                if before is not None and np.all((after == before) | (abs(after - before) < 1e-9)):
+                if before is not None and np.all((after == before) | (abs(after - before) < _CONVERGED)):
                     break
                 before = after
             else:
@@ -152,21 +154,16 @@ class FiniteSumEvaluator:
         if not len(owner):
             return largest
         with np.errstate(divide="ignore", invalid="ignore", under="ignore"):
-            logs = self._log_outside(*values) + (
-                self._log_integral(values) if self._log_inside else np.zeros(len(owner))
-            )
+            inside = self._log_integral(values) if self._log_inside else np.zeros(len(owner))
+            logs = self._log_outside(*values) + inside
             np.maximum.at(largest, owner, logs)
             shift = np.where(np.isfinite(largest), largest, 0)
             return shift + np.log(np.bincount(owner, np.exp(logs - shift[owner]), size))
 
     def precise(self) -> Callable[..., Any]:
         """A scalar function for mpmath's present precision, which remembers the integrals it has met."""
-        remembered = {
-            "IntegralI": cache(mpmath_i),
-            "choose": cache(mpmath.binomial),
-            "factorial": cache(mpmath.factorial),
-        }
-        outside = mpmath_function(self._variables, self._outside, **remembered)
+        remembered = {"IntegralI": mpmath_i, "choose": mpmath.binomial, "factorial": mpmath.factorial}
+        outside = mpmath_function(self._variables, self._outside, **{name: cache(f) for name, f in remembered.items()})
         inside = self._inside is not None and mpmath_function(
             (_s, *self._variables), self._inside, decayed=lambda x: -mpmath.expm1(-x)
         )
@@ -184,7 +181,7 @@ class FiniteSumEvaluator:
 
 
 def _quadrature(integrand: Callable[[Any], Any]) -> Any:
-    """Over (0, inf), scaled so that mpmath's absolute tolerance is a relative one."""
+    """Tanh-sinh quadrature over (0, inf), scaled so that mpmath's absolute tolerance is a relative one."""
     nodes = [mpmath.mpf(4) ** k for k in range(-5, 9)]
     scale = max(abs(integrand(s)) * s for s in nodes)
     if not scale:

@@ -15,11 +15,11 @@ from ...symbolic import first_order as derive_first_order
 from ...symbolic import green_function
 from ...symbolic.expansion.finite_forms import FirstOrder
 from ...symbolic.expansion.green_functions import FiniteSum, GreenFunction
+from ...symbolic.notation.kummer import from_logarithm
 from ...symbolic.notation.powers import exponents
 from ..base.precision import Array, mapped, mpmath_function, numpy_function, working_digits
 from ..solvers.occupation import occupation_times
 from .finite_sums import FiniteSumEvaluator
-from .integral import from_logarithm
 from .quadrature import weights
 
 _GUARD_DIGITS = 15
@@ -38,10 +38,12 @@ def lattice_points(arguments: Sequence[Any], size: int) -> list[Array]:
     return [array.astype(int) for array in arrays]
 
 
-def _with_rates(model: Model, expression: sp.Expr, state: str) -> sp.Expr:
+def with_rates(model: Model, expression: sp.Expr, state: str | None = None) -> sp.Expr:
+    """The expression at the model's rates. `state` names the operator to blame if it is singular there."""
     value = model.evaluate(expression)
     if value.has(sp.nan, sp.zoo):
-        raise InputError(f"a rate of zero makes the operator of state {state} singular")
+        of_operator = f"a rate of zero makes the operator of state {state} singular"
+        raise InputError(of_operator if state else "this formula is singular at these rates")
     return value
 
 
@@ -88,15 +90,15 @@ def _green_evaluator(
     solved, names = derived.solved, derived.solved.names
     if digits is not None:
         require_within("digits", digits, 1, MAX_DIGITS)
-    conserves = _with_rates(model, solved.leak, solved.state) == 0
+    conserves = with_rates(model, solved.leak, solved.state) == 0
     arguments = names.counts + names.sources
     # A rate of zero can turn terms of the sum into zero times infinity.
     summable = derived.is_finite_sum and all(value or name == parameter for name, value in model.rates.items())
     if summable:
-        total = _sum_of([derived.finite_sum], lambda e: _with_rates(model, e, solved.state), arguments, digits)
+        total = _sum_of([derived.finite_sum], lambda e: with_rates(model, e, solved.state), arguments, digits)
     else:
         total = partial(_by_solving, model, solved.state, parameter, digits)
-    absent = [i for i, z in enumerate(names.z) if not _with_rates(model, solved.potential, solved.state).has(z)]
+    absent = [i for i, z in enumerate(names.z) if not with_rates(model, solved.potential, solved.state).has(z)]
 
     def evaluate(*counts: Any, log: bool = False) -> Any:
         points = lattice_points(counts, len(arguments))
@@ -114,13 +116,36 @@ def _green_evaluator(
 
 
 def green(model: Model, state: str, digits: int | None = None, parameter: str | None = "u") -> Callable[..., Any]:
-    """Q(N | N0) of one state, as a function of the counts N and then the source counts N0.
+    """The Green function Q(N | N0) of one state's operator L:
 
-    Integer arrays broadcast, and `log=True` gives the logarithm. With `digits` the values are mpmath numbers.
+        L Q(N | N0) = -delta(N, N0).
+
+    The result is a function of the counts N and then the source counts N0. Integer arrays broadcast, and
+    `log=True` gives the logarithm.
+
+    Parameters
+    ==========
+
+    model : Model
+        The model, at its own rates.
+    state : str
+        The name of a state of the switch.
+    digits : int, optional
+        The digits wanted, as mpmath numbers. By default, double precision.
+    parameter : str or None
+        The rate of the expansion, which is zero in L. None keeps every rate.
+
+    Examples
+    ========
 
     >>> from geneswitch.models import load
     >>> print(f"{green(load('exclusive'), 'S1')(9, 2, 10, 3):.10f}")
     15.0783024687
+
+    References
+    ==========
+
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, equations (63), (75), (77) and (92).
     """
     return _green_evaluator(model, green_function(model, state, parameter), parameter, digits)
 
@@ -133,26 +158,22 @@ def _source(model: Model, derived: FirstOrder, state: str, digits: int | None) -
     evaluators = [_term(model, derived, *feeders[call.func], digits) for call in calls]
     shifts = [np.array([int(a - n) for a, n in zip(call.args, names.counts, strict=True)]) for call in calls]
     slots = [sp.Dummy() for _ in calls]
-    compiled = (numpy_function if digits is None else mpmath_function)(
-        (*names.counts, *slots), source.xreplace(dict(zip(calls, slots, strict=True)))
-    )
+    in_slots = source.xreplace(dict(zip(calls, slots, strict=True)))
+    compiled = (numpy_function if digits is None else mpmath_function)((*names.counts, *slots), in_slots)
 
     def evaluate(points: Array) -> Array:
-        values = []
-        for term, shift in zip(evaluators, shifts, strict=True):
-            inside = np.all(points + shift >= 0, axis=1)
-            values.append(inside * term(*np.maximum(points + shift, 0).T))
+        shifted = zip(evaluators, (points + shift for shift in shifts), strict=True)
+        values = [np.all(there >= 0, axis=1) * term(*np.maximum(there, 0).T) for term, there in shifted]
         return compiled(*points.T, *values) if digits is None else mapped(compiled, *points.T, *values)
 
     return evaluate
 
 
 def _green_sum(model: Model, derived: FirstOrder, state: str, digits: int | None) -> Callable[..., Any]:
+    """The Green sum P(N) = sum over N0 of Q(N | N0) f(N0), by shells of equal total until they stop counting."""
     size, source = len(model.species), _source(model, derived, state, digits)
-    kernel, tolerance = (
-        _green_evaluator(model, derived.greens[state], derived.series.scheme.parameter, digits),
-        mpmath.mpf(10) ** -((digits or 15) + 2),
-    )
+    kernel = _green_evaluator(model, derived.greens[state], derived.series.scheme.parameter, digits)
+    tolerance = mpmath.mpf(10) ** -((digits or 15) + 2)
 
     @cache
     def shell(total: int) -> tuple[Array, Array]:
@@ -185,9 +206,8 @@ def _term(model: Model, derived: FirstOrder, state: str, order: int, digits: int
     def values(expression: sp.Expr) -> sp.Expr:
         unknown = set(derived.series.orders[0].weights) & expression.free_symbols
         known = weights(derived.series, 0, digits) if unknown else {}
-        return _with_rates(
-            model, expression.xreplace({c: sp.Float(x, (digits or 15) + 5) for c, x in known.items()}), state
-        )
+        numbers = {c: sp.Float(x, (digits or 15) + 5) for c, x in known.items()}
+        return with_rates(model, expression.xreplace(numbers), state)
 
     if order == 0:
         original, symmetry = plan.images[state]
@@ -202,6 +222,36 @@ def _term(model: Model, derived: FirstOrder, state: str, order: int, digits: int
 
 
 def first_order(model: Model, state: str, digits: int | None = None, parameter: str = "u") -> Callable[..., Any]:
-    """The first-order coefficient P(1) of one state from its closed form, as a function of the counts."""
+    """The first-order coefficient P(1) of one state, from its closed form, in the expansion
+
+        P = P(0) + u P(1) + u^2 P(2) + ...
+
+    The result is a function of the counts, and integer arrays broadcast.
+
+    Parameters
+    ==========
+
+    model : Model
+        The model, at its own rates.
+    state : str
+        The name of a state of the switch.
+    digits : int, optional
+        The digits wanted, as mpmath numbers. By default, double precision.
+    parameter : str
+        The rate u of the expansion.
+
+    Examples
+    ========
+
+    >>> from geneswitch.models import load
+    >>> coefficient = first_order(load("exclusive"), "S0")
+    >>> print(f"{coefficient(10, 1) / coefficient(1, 10):.6f}")  # the two species are alike
+    1.000000
+
+    References
+    ==========
+
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, equations (48) and (95) to (101).
+    """
     model.state_index(state)
     return _term(model, derive_first_order(model, parameter), state, 1, digits)

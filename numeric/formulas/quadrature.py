@@ -1,7 +1,7 @@
 """The series by quadrature of its explicit integrals: slow, and independent of every lattice."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import mpmath
@@ -16,7 +16,10 @@ from ...symbolic.notation.symbols import at
 from ..base.precision import Array, mpmath_function, to_mpf, working_digits
 
 _MOST_NODES = 30_000_000
+# Two rules in a row must agree to this share, which the rounding of millions of nodes still allows.
 _TOLERANCE = 1e-10
+# An integral that cancels is known only to this share of the integral of its modulus.
+_ROUNDING = 1e-13
 
 
 def _rule(integrand: sp.Expr, variable: sp.Symbol, size: int) -> tuple[Array, Array]:
@@ -33,18 +36,17 @@ def _rule(integrand: sp.Expr, variable: sp.Symbol, size: int) -> tuple[Array, Ar
 
 
 def _in_double(integrand: sp.Expr, variables: Sequence[sp.Symbol]) -> float:
+    """A product of Gauss-Jacobi rules, the sum of w_i f(v_i) in each variable, refined until two agree."""
     function, before = sp.lambdify(variables, integrand, "numpy", cse=True, docstring_limit=0), None
     for size in (10, 15, 22, 32, 48, 72, 108, 160, 240):
         if size ** len(variables) > _MOST_NODES:
             break
         rules = [_rule(integrand, variable, size) for variable in variables]
         inner = np.meshgrid(*(nodes for nodes, _ in rules[1:]), indexing="ij", sparse=True)
-        weight = np.ones(())
-        for _, factor in rules[1:]:
-            weight = np.multiply.outer(weight, factor)
+        weight = reduce(np.multiply.outer, (factor for _, factor in rules[1:]), np.ones(()))
         slices = (w * weight * function(node, *inner) for node, w in zip(*rules[0], strict=True))
         after, scale = np.sum([(np.sum(part), np.sum(abs(part))) for part in slices], axis=0)
-        if before is not None and abs(after - before) <= max(_TOLERANCE * abs(after), 1e-13 * scale):
+        if before is not None and abs(after - before) <= max(_TOLERANCE * abs(after), _ROUNDING * scale):
             return float(after)
         before = after
     raise AccuracyError(f"the {len(variables)}-fold quadrature did not converge; series gives these numbers directly")
@@ -63,9 +65,8 @@ def _in_mpmath(integrand: sp.Expr, variables: Sequence[sp.Symbol], digits: int) 
 
 
 def integrate(model: Model, integral: NestedIntegral, known: dict[sp.Symbol, Any], digits: int | None = None) -> Any:
-    integrand = model.evaluate(
-        integral.integrand.xreplace({c: sp.Float(x, (digits or 15) + 5) for c, x in known.items()})
-    )
+    numbers = {c: sp.Float(x, (digits or 15) + 5) for c, x in known.items()}
+    integrand = model.evaluate(integral.integrand.xreplace(numbers))
     if integrand.has(sp.nan, sp.zoo):
         raise InputError("the general integrals are singular at these rates; series gives the numbers directly")
     variables = [variable for variable in integral.variables if integrand.has(variable)]
@@ -95,7 +96,41 @@ def weights(series: PerturbationSeries, order: int, digits: int | None = None) -
 def by_quadrature(
     series: PerturbationSeries, state: str, order: int, z: Sequence[object] | None = None, derivative: str | None = None
 ) -> float:
-    """A term of a state's generating function at z (by default 1), or its derivative for one species."""
+    """A term of the series, as a float, by Gauss-Jacobi quadrature of its explicit integrals:
+
+        K(n)(z) = the sum over N of z^N P(n)(state, N).
+
+    At z = 1 it is the coefficient of the state's weight, and its derivative is that of a partial mean.
+    It is slow, but independent of every lattice.
+
+    Parameters
+    ==========
+
+    series : PerturbationSeries
+        What `symbolic.perturbation_series` derived.
+    state : str
+        The name of a state of the switch.
+    order : int
+        The order n.
+    z : sequence of numbers, optional
+        The point, with one number for each species; by default 1.
+    derivative : str, optional
+        A species, to differentiate with respect to its z.
+
+    Examples
+    ========
+
+    >>> from geneswitch.models import load
+    >>> from geneswitch.symbolic import perturbation_series
+    >>> derived = perturbation_series(load("exclusive"), 1)
+    >>> print(f"{by_quadrature(derived, 'S1', 0):.6f}")
+    0.500000
+
+    References
+    ==========
+
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, equations (44) and (48).
+    """
     model, names = series.scheme.model, series.scheme.names
     term = series.term(state, order)
     if derivative is not None:

@@ -11,16 +11,49 @@ from ...models.errors import unknown
 from ...models.files import PathLike
 from ..base.precision import Array, mapped, to_mpf, working_digits
 from ..space.lattice import Lattice
+from .display import TabulatedSummary
 from .storage import Table, write_table
-from .summary import Summarised, Summary, summarise
+from .summary import Summary, summarise
+
+# Sums over millions of points must not cost any of the digits asked for.
+_GUARD_DIGITS = 20
+# Neighbours that differ by less than this share are equal but for rounding.
+_LEVEL = 1e-11
+# Below this share of the highest point, rounding alone makes peaks.
+_LOWEST_PEAK = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Distribution(Summarised):
-    """values[i] is the probability of the state numbered state[i] with the counts counts[i].
+class Distribution(TabulatedSummary):
+    """A joint distribution of the switch and the counts, as `stationary` and `distribution_at` give it:
 
-    `error` estimates the L1 distance to the true distribution. With `digits` the numbers are mpmath's.
-    `details` holds what is particular to the method, such as the radius of a series.
+        values[i] = P(model.states[state[i]], counts[i]).
+
+    `.probability` holds the weight of each state and `.partial_mean` the sum of N P over it; `.mean` and `.sd` are
+    by species. `.marginal(*species, state=)` and `.slice({"X1": 0})` are arrays indexed by counts,
+    `.diagonal_weights(state)` gives r_A and r_B, and `.peaks()` the local maxima. `.save(path)` writes CSV or NPZ,
+    and `.plot()` draws it.
+
+    Parameters
+    ==========
+
+    method : str
+        The method that gave it.
+    error : float
+        An estimate of the L1 distance to the true distribution.
+    digits : int or None
+        The digits that were asked for. A method that can raise its precision then gives mpmath numbers.
+    details : dict
+        What is particular to the method, such as the radius of a series.
+
+    Examples
+    ========
+
+    >>> from geneswitch.models import load
+    >>> from geneswitch.numeric import stationary
+    >>> result = stationary(load("exclusive"))
+    >>> print(f"{result.mean['X1']:.4f} {result.marginal('X1', state='S0').sum():.6f}")
+    5.0246 0.004918
     """
 
     model: Model
@@ -43,7 +76,7 @@ class Distribution(Summarised):
     @cached_property
     def values(self) -> Array:
         # High-precision vectors stay in FLINT's numbers until they are asked for.
-        with working_digits((self.digits or 0) + 20):
+        with working_digits((self.digits or 0) + _GUARD_DIGITS):
             return mapped(to_mpf, self.vector) if self.vector.dtype == object else self.vector
 
     def promising(self, digits: int | None) -> "Distribution":
@@ -63,7 +96,7 @@ class Distribution(Summarised):
     def _sum(self, axes: list[int], where: Array, state: str | None) -> Array:
         where = where if state is None else where & (self.state == self.model.state_index(state))
         table = np.zeros(self.counts[:, axes].max(axis=0) + 1, dtype=self.values.dtype)
-        with working_digits((self.digits or 0) + 20):
+        with working_digits((self.digits or 0) + _GUARD_DIGITS):
             np.add.at(table, tuple(self.counts[where][:, axes].T), self.values[where])
         return table
 
@@ -86,7 +119,7 @@ class Distribution(Summarised):
             raise InputError("r_A and r_B compare two species; name them")
         first, second = (self.counts[:, self._axis(name)] for name in species or self.model.species)
         here = self.state == self.model.state_index(state)
-        with working_digits((self.digits or 0) + 20):
+        with working_digits((self.digits or 0) + _GUARD_DIGITS):
             tied = self.values[here & (first == second)].sum() / 2
             return self.values[here & (first > second)].sum() + tied, self.values[here & (first < second)].sum() + tied
 
@@ -101,7 +134,7 @@ class Distribution(Summarised):
         reach = [2 * max(1, int(np.gcd.reduce(column - column[0]))) + 1 for column in self.counts.T]
         nearby = ndimage.maximum_filter(table, size=reach, mode="constant")
         rounding = self.error if self.method == "exact" else 0.0
-        top = (table >= nearby * (1 - 1e-11)) & (table > max(10 * rounding, 1e-12 * table.max()))
+        top = (table >= nearby * (1 - _LEVEL)) & (table > max(10 * rounding, _LOWEST_PEAK * table.max()))
         labels, count = ndimage.label(top, structure=np.ones([3] * table.ndim))
         found = ndimage.maximum_position(table, labels, range(1, count + 1))
         return sorted((tuple(map(int, peak)) for peak in found), key=lambda peak: -table[peak])
@@ -111,6 +144,19 @@ class Distribution(Summarised):
         names = np.array(self.model.states)[self.state]
         write_table(Table(self.model.species, names, self.counts, self.values, self.error), path, self.digits)
 
+    def plot(self, path: PathLike | None = None) -> Any:
+        """The matplotlib figure of `plot_distribution`, saved too if a path is given."""
+        from .plots import plot_distribution
+
+        return plot_distribution(self, path)
+
+    def described(self) -> tuple[str, int | None, bool]:
+        statistical = self.method == "ssa"
+        settings = [f"{key} = {self.details[key]}" for key in ("time", "order", "limit") if key in self.details]
+        notes = [*settings, f"L1 error {self.error:.1e}", *["± is one standard error"] * statistical]
+        return f"{self.model.name}: {self.method}; {'; '.join(notes)}", self.digits, statistical
+
     def __repr__(self) -> str:
-        weights = ", ".join(f"{state}: {float(weight):.6g}" for state, weight in self.probability.items())
+        parts = [f"{state}: {float(weight):.6g}" for state, weight in self.probability.items()]
+        weights = ", ".join(parts) if len(parts) <= 4 else f"{len(parts)} states"
         return f"<{self.method} distribution of {self.model.name}; {weights}; L1 error {self.error:.1e}>"

@@ -1,6 +1,7 @@
 """Plots of distributions and sweeps."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from ...models import Model
 from ...models.files import PathLike, require_destination, whole_file
 from ...models.names import exact
-from ..base.precision import Array
+from ..base.precision import TINY, Array
+from .display import png
 from .distribution import Distribution
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -19,12 +21,21 @@ def new_figure(rows: int, columns: int, size: tuple[float, float] = (4.2, 3.5)) 
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    # Jupyter knows how to show a figure only once pyplot has been imported.
+    figure._repr_png_ = partial(png, figure)  # type: ignore[attr-defined]
     return figure, figure.subplots(rows, columns, squeeze=False).ravel()
 
 
 def save_figure(figure: Any, path: PathLike) -> None:
     with whole_file(require_destination(path, *FORMATS)) as scratch:
         figure.savefig(scratch, dpi=130)
+
+
+def _finished(figure: Any, title: str, path: PathLike | None) -> Any:
+    figure.suptitle(title, parse_math=False)
+    if path is not None:
+        save_figure(figure, path)
+    return figure
 
 
 def _shown(model: Model, name: str) -> str:
@@ -34,7 +45,7 @@ def _shown(model: Model, name: str) -> str:
 
 def _visible(weights: Array) -> tuple[int, int]:
     """The counts between which nearly all the weight lies."""
-    mass = np.cumsum(abs(weights)) / max(abs(weights).sum(), 1e-300)
+    mass = np.cumsum(abs(weights)) / max(abs(weights).sum(), TINY)
     low, high = np.searchsorted(mass, [1e-4, 1 - 2e-4])
     return (0 if low < high / 3 else int(low)), int(min(max(high, low + 3), len(weights) - 1))
 
@@ -74,7 +85,28 @@ def _draw_bars(axes: Any, result: Distribution, species: str) -> None:
 
 
 def plot_distribution(result: Distribution, path: PathLike | None = None) -> Any:
-    """Contours for two species; otherwise bars for each, stacked by state. Returns the matplotlib figure."""
+    """A matplotlib figure of a distribution. Two species get the contours of
+
+        log10 of the sum over states of P(state, N1, N2).
+
+    Otherwise each species gets bars, stacked by state. The figure needs no display, and shows in Jupyter.
+
+    Parameters
+    ==========
+
+    result : Distribution
+        What to draw.
+    path : path, optional
+        Where to save the figure too: PNG, PDF, SVG or JPEG, by the extension.
+
+    Examples
+    ========
+
+    >>> from geneswitch.models import load
+    >>> from geneswitch.numeric import stationary
+    >>> plot_distribution(stationary(load("exclusive"))).axes[0].get_xlabel()
+    'X1'
+    """
     species = result.model.species
     if len(species) == 2 and len(np.unique(result.counts[:, 0])) < len(np.unique(result.counts, axis=0)):
         figure, (axes,) = new_figure(1, 1, (5.6, 4.5))
@@ -84,10 +116,7 @@ def plot_distribution(result: Distribution, path: PathLike | None = None) -> Any
         for axes, name in zip(panels, species, strict=True):
             _draw_bars(axes, result, name)
     when = f"at t = {result.details['time']:g}" if "time" in result.details else "stationary"
-    figure.suptitle(f"{result.model.name}: {when}, {result.method}", parse_math=False)
-    if path is not None:
-        save_figure(figure, path)
-    return figure
+    return _finished(figure, f"{result.model.name}: {when}, {result.method}", path)
 
 
 def _is_logarithmic(values: Array) -> bool:
@@ -96,7 +125,32 @@ def _is_logarithmic(values: Array) -> bool:
 
 
 def plot_sweep(model: Model, rows: Sequence[Mapping[str, str]], path: PathLike | None = None) -> Any:
-    """Weights, means and the relaxation rate against the first rate, with a curve for each value of any others."""
+    """A matplotlib figure of a sweep: the weights, the means and the relaxation rate against the first rate varied.
+
+    Each value of any other rates gets its own curve.
+
+    Parameters
+    ==========
+
+    model : Model
+        The model that was swept.
+    rows : list of dict
+        What `sweep` gave, or the rows of its CSV file.
+    path : path, optional
+        Where to save the figure too: PNG, PDF, SVG or JPEG, by the extension.
+
+    Examples
+    ========
+
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> from geneswitch.models import load
+    >>> from geneswitch.numeric import sweep
+    >>> gene = load("telegraph")
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     rows = sweep(gene, {"u": [1, 2]}, executor=pool)
+    >>> [axes.get_ylabel() for axes in plot_sweep(gene, rows).axes]
+    ['probability', 'mean', 'relaxation rate']
+    """
     columns = list(rows[0])
     varied = columns[: columns.index(f"probability[{model.states[0]}]")]
     curves: dict[tuple[str, ...], list[Mapping[str, str]]] = {}
@@ -107,21 +161,16 @@ def plot_sweep(model: Model, rows: Sequence[Mapping[str, str]], path: PathLike |
         chosen, drawn = [column for column in columns[len(varied) :] if column.startswith(kind)], []
         for number, (others, curve) in enumerate(curves.items()):
             x = np.array([float(exact(row[varied[0]])) for row in curve])
+            fixed = zip(varied[1:], others, strict=True)
+            setting = ", ".join(f"{_shown(model, name)} = {float(exact(value)):.3g}" for name, value in fixed)
             for index, column in enumerate(chosen):
                 drawn.append(np.array([float(row[column] or "nan") for row in curve]))
-                setting = ", ".join(
-                    f"{_shown(model, name)} = {float(exact(v)):.3g}" for name, v in zip(varied[1:], others, strict=True)
-                )
-                label = (
-                    setting if kind == "relaxation_rate" else _shown(model, column[len(kind) + 1 : -1]) * (number == 0)
-                )
+                quantity = _shown(model, column[len(kind) + 1 : -1]) if number == 0 else ""
+                label = setting if kind == "relaxation_rate" else quantity
                 style = {"color": f"C{number if others else index}", "linestyle": ("-", "--", ":", "-.")[index % 4]}
                 axes.plot(x, drawn[-1], marker="." if len(x) < 30 else None, label=label or None, **style)
         scales = ["log" if _is_logarithmic(values) else "linear" for values in (x, np.concatenate(drawn))]
         axes.set(xlabel=_shown(model, varied[0]), ylabel=kind.replace("_", " "), xscale=scales[0], yscale=scales[1])
         if 0 < len(axes.get_legend_handles_labels()[0]) <= 10:
             axes.legend(frameon=False)
-    figure.suptitle(model.name, parse_math=False)
-    if path is not None:
-        save_figure(figure, path)
-    return figure
+    return _finished(figure, model.name, path)

@@ -11,13 +11,15 @@ import numpy as np
 
 from ...models import InputError
 from ...models.files import PathLike, decode, require_destination, whole_file
+from ..base.display import Tabulated, TextTable
 from ..base.precision import Array, working_digits
+from .display import points_table
 
 NPZ_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Table(Tabulated):
     """One row for each point: the state's name, the counts, and the probability. A CSV keeps no `error`."""
 
     species: tuple[str, ...]
@@ -25,6 +27,12 @@ class Table:
     counts: Array
     probability: Array
     error: float | None = None
+
+    def table(self) -> TextTable:
+        return points_table(self.species, self.state, self.counts, self.probability, self.error)
+
+    def __repr__(self) -> str:
+        return f"<saved distribution of {', '.join(self.species)} on {len(self.state)} points>"
 
 
 def write_table(table: Table, path: PathLike, digits: int | None = None) -> None:
@@ -59,7 +67,31 @@ def csv_rows(path: Path) -> list[list[str]]:
 
 
 def read_table(path: PathLike) -> Table:
-    """Open a distribution that `Distribution.save` wrote."""
+    """A distribution that `Distribution.save` wrote, with one row for each point:
+
+        probability[i] = P(state[i], counts[i]).
+
+    `.state` holds the names of states, and `.species` names the columns of `.counts`. `.error` is the L1 error,
+    or None for a CSV file, which does not keep it.
+
+    Parameters
+    ==========
+
+    path : path
+        A CSV or NPZ file.
+
+    Examples
+    ========
+
+    >>> from tempfile import TemporaryDirectory
+    >>> from geneswitch.models import load
+    >>> from geneswitch.numeric import stationary
+    >>> with TemporaryDirectory() as folder:
+    ...     stationary(load("exclusive")).save(f"{folder}/switch.csv")
+    ...     saved = read_table(f"{folder}/switch.csv")
+    >>> saved.species, f"{saved.probability.sum():.9f}"
+    (('X1', 'X2'), '1.000000000')
+    """
     source = Path(path)
     try:
         if source.suffix.lower() == ".npz":
@@ -67,15 +99,12 @@ def read_table(path: PathLike) -> Table:
                 if data["version"] > NPZ_VERSION:
                     raise ValueError("it was written by a newer release")
                 values = _numbers(data["decimal"].tolist()) if "decimal" in data else data["probability"]
-                return Table(
-                    tuple(data["species"].tolist()), data["state"], data["counts"], values, float(data["error"])
-                )
+                species = tuple(data["species"].tolist())
+                return Table(species, data["state"], data["counts"], values, float(data["error"]))
         header, *rows = csv_rows(source)
         if header[0] != "state" or header[-1] != "probability" or any(len(row) != len(header) for row in rows):
             raise ValueError("every row must have the columns state, the species and probability, split by commas")
-        counts = np.array([row[1:-1] for row in rows], dtype=int)
-        return Table(
-            tuple(header[1:-1]), np.array([row[0] for row in rows]), counts, _numbers([row[-1] for row in rows])
-        )
+        states, counts = np.array([row[0] for row in rows]), np.array([row[1:-1] for row in rows], dtype=int)
+        return Table(tuple(header[1:-1]), states, counts, _numbers([row[-1] for row in rows]))
     except (OSError, ValueError, KeyError, csv.Error, zipfile.BadZipFile) as error:
         raise InputError(f"{source} is not a saved distribution: {error}") from None

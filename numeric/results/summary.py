@@ -11,11 +11,14 @@ import numpy as np
 import sympy as sp
 
 from ...models import GeneswitchWarning, Model
-from ..base.precision import Array, mapped, mpmath_function, to_arf, to_mpf
+from ..base.precision import TINY, Array, mapped, mpmath_function, to_arf, to_mpf
 from ..propensities.arrays import formula_values
 from ..propensities.program import with_exact_ties
 
 Path = tuple[str, ...]
+Values = dict[Path, Any]
+# A negative variance with a larger error than this is no rounded zero, so it gets no standard deviation.
+_ROUNDED_VARIANCE = 1e-3
 
 
 def reported(model: Model) -> dict[str, sp.Expr]:
@@ -28,12 +31,10 @@ def reported(model: Model) -> dict[str, sp.Expr]:
 class Summary:
     """Values and their absolute errors, keyed by paths such as ("partial_mean", "S1", "X2")."""
 
-    values: dict[Path, Any]
+    values: Values
     errors: dict[Path, float] = field(default_factory=dict)
 
-    def nested(
-        self, source: dict[Path, Any] | None = None, convert: Callable[[Any], Any] = lambda x: x
-    ) -> dict[str, Any]:
+    def nested(self, source: Values | None = None, convert: Callable[[Any], Any] = lambda x: x) -> dict[str, Any]:
         tree: dict[str, Any] = {}
         for path, value in (self.values if source is None else source).items():
             branch = tree
@@ -97,7 +98,7 @@ def summarise(
     model: Model, state: Array, counts: Array, vector: Array, error: float | Array, spread: bool = True
 ) -> Summary:
     """Sum a vector over the lattice. `error` is its L1 error, or a bound at each point."""
-    precise, values, errors = vector.dtype == object, dict[Path, Any](), dict[Path, float]()
+    precise, values, errors = vector.dtype == object, Values(), dict[Path, float]()
     number = to_mpf if precise else float
 
     def add(path: Path, weight: Array, where: Any = slice(None), known: Any = None) -> None:
@@ -128,9 +129,10 @@ def summarise(
         if np.ptp(support) == 0:
             values[path] = number(0)
             errors[path] *= any(symbol.name not in model.rates for symbol in reported(model)[name].free_symbols)
-        if values[path] < -errors[path] or (values[path] < 0 and errors[path] > 1e-3):
+        if values[path] < -errors[path] or (values[path] < 0 and errors[path] > _ROUNDED_VARIANCE):
             del values[path], errors[path]
             continue
         values[path] = max(values[path], number(0)) ** number(0.5)
-        errors[path] = min(errors[path] ** 0.5, errors[path] / float(values[path] or 1e-300))
+        # The error of a square root is at most the root of the error, which also serves at zero.
+        errors[path] = min(errors[path] ** 0.5, errors[path] / float(values[path] or TINY))
     return Summary(values, errors)

@@ -20,6 +20,7 @@ def grid(text: str) -> list[sp.Rational]:
         raise InputError(f"cannot read the range {text!r}: write START:STOP:COUNT, with :log for equal ratios")
     start, stop, count = (exact(part, "a range's start, stop and count") for part in parts[:3])
     require_within("the number of points", count, 1, MAX_GRID_POINTS)
+    # Within these ends, the ratio of the two fits in a double.
     if parts[3:] == ["log"] and not (1e-100 <= start <= 1e100 and 1e-100 <= stop <= 1e100):
         raise InputError(f"a logarithmic range needs ends between 1e-100 and 1e100, unlike {text!r}")
     shares = [i / (int(count) - 1) for i in range(1, int(count) - 1)]

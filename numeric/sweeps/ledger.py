@@ -17,6 +17,7 @@ from ..results.storage import csv_rows
 from ..results.summary import reported
 
 Row = dict[str, str]
+# Each save rewrites the file, so saving after every quick point would take longer than the points.
 _SAVE_EVERY_SECONDS = 0.2
 
 
@@ -71,9 +72,8 @@ class Ledger:
                 raise ValueError
             self.rows = {tuple(exact(row[name]) for name in self.headings): row for row in rows}
         except (ValueError, OSError, csv.Error):
-            raise InputError(
-                f"{path} holds something other than this sweep; remove it, or choose another file"
-            ) from None
+            message = f"{path} holds something other than this sweep; remove it, or choose another file"
+            raise InputError(message) from None
 
     def _cut(self, line: list[str]) -> bool:
         return len(line) < len(self.columns) or self.fingerprint.startswith(line[-1])

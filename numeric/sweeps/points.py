@@ -16,6 +16,7 @@ from ...models.model import require_sign
 from ...models.names import exact
 from ..base.progress import report
 from ..dynamics.relaxation import relaxation_after
+from ..results.display import SweepRows
 from ..results.distribution import Distribution
 from ..solvers.exact import solve_stationary
 from .ledger import Ledger, Row, column
@@ -44,9 +45,38 @@ def sweep(
     executor: Executor | None = None,
     workers: int | None = None,
 ) -> list[Row]:
-    """The CSV row of each point of the grid, on `executor` or else on local processes.
+    """The stationary state and the relaxation rate at each point of a grid of rates: with W the generator,
 
-    Finished rows already in `out` are kept and not computed again; failed ones are tried again.
+        W(rates) P = 0.
+
+    The result is a list with the CSV row of each point, a dictionary of text: the rates, `probability[state]`,
+    `partial_mean[state][species]`, `mean[species]`, `sd[species]`, the L1 `error`, `relaxation_rate`,
+    `relaxation_error`, the `reason` for any failure, and a fingerprint of the `model`.
+
+    Parameters
+    ==========
+
+    model : Model
+        The model, with the rates that stay fixed.
+    vary : dict
+        The values of each rate to vary. The grid is their product.
+    out : path, optional
+        A CSV file, saved as it grows. Finished rows already in it are kept; failed ones are tried again.
+    executor : Executor, optional
+        Any `concurrent.futures` executor. Without one, `sweep` starts fresh processes, so a script must call it
+        under `if __name__ == "__main__":`.
+    workers : int, optional
+        The number of those processes; by default one for each core.
+
+    Examples
+    ========
+
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> from geneswitch.models import load
+    >>> with ThreadPoolExecutor(1) as pool:
+    ...     rows = sweep(load("exclusive"), {"u": ["0.005"]}, executor=pool)
+    >>> print(f"{float(rows[0]['probability[S0]']):.6e}")
+    4.918164e-03
     """
     if not vary or not 0 < math.prod(map(len, vary.values())) <= MAX_GRID_POINTS:
         raise InputError(f"a sweep needs between 1 and {MAX_GRID_POINTS} points")
@@ -68,4 +98,4 @@ def sweep(
                 report("sweeping", done, len(points))
         finally:
             ledger.save()
-    return [ledger.rows[point] for point in points]
+    return SweepRows((ledger.rows[point] for point in points), model, ledger.headings)

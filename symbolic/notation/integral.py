@@ -5,36 +5,43 @@ from typing import Any
 import mpmath
 import sympy as sp
 
-from ...models import InputError
+from .kummer import kummer_form, mpmath_i, numpy_i
 from .symbols import v
 
 
-def require_convergence(alpha: Any, beta: Any) -> None:
-    if not alpha > 0:
-        raise InputError(f"I does not exist for alpha = {alpha} <= 0: v^(alpha-1) is not integrable at v = 0")
-    if not beta > 0:
-        raise InputError(f"I does not exist for beta = {beta} <= 0: (1-v)^(beta-1) is not integrable at v = 1")
-
-
-def mpmath_i(alpha: Any, beta: Any, x: Any) -> Any:
-    """I at mpmath's working precision."""
-    require_convergence(alpha, beta)
-    with mpmath.extraprec(30):
-        # Kummer's transformation keeps every term of the series positive.
-        first, factor = (beta, mpmath.exp(x)) if x < 0 else (alpha, 1)
-        total = mpmath.mpf(alpha) + beta
-        value = mpmath.beta(alpha, beta) * factor * mpmath.hyp1f1(first, total, abs(x), maxterms=10**7)
-    return +value
-
-
 class IntegralI(sp.Function):
-    """I(alpha, beta; x), the integral of v^(alpha-1) (1-v)^(beta-1) exp(x v) over (0, 1).
+    """The integral I as a SymPy function:
 
-    >>> x = sp.Symbol("x")
+        I(alpha, beta; x) = integral over 0 < v < 1 of v^(alpha-1) (1-v)^(beta-1) exp(x v)
+                          = B(alpha, beta) 1F1(alpha; alpha + beta; x).
+
+    It prints, differentiates, evaluates, and rewrites as `Integral` or `hyper`. `lambdify` evaluates it on arrays
+    with the module "numpy" or "scipy", and at mpmath's precision with "mpmath".
+
+    Parameters
+    ==========
+
+    alpha, beta : Expr
+        Positive, or the integral does not exist.
+    x : Expr
+        Real.
+
+    Examples
+    ========
+
+    >>> from sympy import E, Symbol, lambdify
+    >>> x = Symbol("x")
     >>> IntegralI(1, 2, x).diff(x)
     IntegralI(2, 2, x)
-    >>> (IntegralI(1, 1, 1) - (sp.E - 1)).evalf(20, chop=True)
+    >>> (IntegralI(1, 1, 1) - (E - 1)).evalf(20, chop=True)
     0
+    >>> lambdify(x, IntegralI(1, 1, x), "numpy")([0, 1]).round(6).tolist()
+    [1.0, 1.718282]
+
+    References
+    ==========
+
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, equation (76).
     """
 
     nargs = 3
@@ -59,13 +66,26 @@ class IntegralI(sp.Function):
         return sp.Integral(self._integrand(variable), (variable, 0, 1))
 
     def _eval_rewrite_as_hyper(self, alpha: sp.Expr, beta: sp.Expr, x: sp.Expr, **hints: object) -> sp.Expr:
-        return sp.gamma(alpha) * sp.gamma(beta) / sp.gamma(alpha + beta) * sp.hyper([alpha], [alpha + beta], x)
+        _, top, bottom, argument = kummer_form(alpha, beta, x, reflected=0)
+        return sp.gamma(alpha) * sp.gamma(beta) / sp.gamma(bottom) * sp.hyper([top], [bottom], argument)
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not all(argument.is_number for argument in self.args):
             return None
         with mpmath.workprec(prec + 30):
             return sp.Float(mpmath_i(*(argument._to_mpmath(prec + 30) for argument in self.args)), precision=prec)
+
+    def _call(self, printer: Any, evaluator: Any) -> str:
+        """Code that calls an evaluator, which lambdify then imports. A caller's own "IntegralI" comes first."""
+        ours = f"{evaluator.__module__}.{evaluator.__name__}"
+        name = printer.known_functions.get("IntegralI") or printer._module_format(ours)
+        return f"{name}({', '.join(map(printer._print, self.args))})"
+
+    def _numpycode(self, printer: Any) -> str:
+        return self._call(printer, numpy_i)
+
+    def _mpmathcode(self, printer: Any) -> str:
+        return self._call(printer, mpmath_i)
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         alpha, beta, x = map(printer._print, self.args)

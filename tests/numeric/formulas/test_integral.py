@@ -69,3 +69,26 @@ def test_the_sympy_function():
         step = sp.Rational(1, 10**8)
         quotient = (function.subs(variable, variable + step) - function.subs(variable, variable - step)) / (2 * step)
         assert abs(function.diff(variable).subs(point).evalf(20) - quotient.subs(point).evalf(20)) < 1e-13
+
+
+@pytest.mark.parametrize("modules", ["numpy", "scipy", None])
+def test_a_plain_lambdify_evaluates_arrays(modules):
+    x, points = sp.Symbol("x"), np.array([[-3000.0, -40.0], [1.5, 30.0]])
+    elementary = sp.lambdify(x, ((2 * x - 6) * sp.exp(x) + x**2 + 4 * x + 6) / x**4)
+    assert sp.lambdify(x, IntegralI(2, 3, x), modules)(points) == pytest.approx(elementary(points), rel=1e-12, abs=0)
+
+
+def test_a_plain_lambdify_works_at_mpmaths_precision():
+    x = sp.Symbol("x")
+    function = sp.lambdify(x, IntegralI(sp.Rational(4, 3), 3, x) ** 2, "mpmath")
+    with mpmath.workdps(50):
+        true = mpmath.quad(lambda v: mpmath.cbrt(v) * (1 - v) ** 2 * mpmath.exp(-7 * v), [0, 1]) ** 2
+        assert abs(function(-7) / true - 1) < 1e-45
+
+
+@pytest.mark.parametrize("module", ["numpy", "mpmath"])
+def test_lambdify_refuses_a_divergent_integral_and_takes_the_callers_own_evaluator(module):
+    x = sp.Symbol("x")
+    with pytest.raises(InputError, match="does not exist"):
+        sp.lambdify(x, IntegralI(x, 3, 1), module)(-1)
+    assert sp.lambdify(x, IntegralI(2, 3, x), [{"IntegralI": lambda *arguments: arguments}, module])(5) == (2, 3, 5)
