@@ -10,18 +10,30 @@ from scipy.integrate import solve_ivp
 from ...models import AccuracyError, InputError, Model
 from ...models.errors import MAX_GRID_POINTS, MAX_MOMENT_ORDER, require_within
 from ...symbolic.moments.closures import Rule
+from ..base.display import Tabulated, TextTable
 from ..base.precision import Array, working_digits
 from ..base.progress import report
+from ..propensities.program import SAFE
+from ..results.display import course_table, moments_title
 from ..results.summary import Summarised, Summary
 from ..space.advice import instead_of_moments
 from .system import MomentSystem
 
 _MOST_EVALUATIONS = 300_000
+# A bound may be crossed by this much, since the integration's own error can do that.
 _SLACK = 1e-8
+# The relative tolerances of the two runs. The finer is near the least that the solvers can meet.
+_ROUGH, _FINE = 1e-10, 1e-12
+# Moments start at zero, so those below this size are held to an absolute tolerance.
+_SMALL = 1e-6
+# A variance is a difference, which keeps about this share of the square of the mean as rounding.
+_CANCELLATION = 1e-13
+# A variance with a larger relative error is not worth reporting.
+_WORST_VARIANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class MomentCourse(Summarised):
+class MomentCourse(Summarised, Tabulated):
     """Each reported quantity is an array over `time`. `closure` is None if none was needed.
 
     The errors in the summary are those of the integration, not that of the closure.
@@ -33,15 +45,19 @@ class MomentCourse(Summarised):
     time: Array
     summary: Summary
 
+    def table(self) -> TextTable:
+        return course_table(moments_title(self.model, self.order, self.closure), self.model, self.time, self.summary)
+
+    def __repr__(self) -> str:
+        return f"<{moments_title(self.model, self.order, self.closure)}; {len(self.time)} times>"
+
 
 def _integrate(system: MomentSystem, times: Array, tolerance: float) -> Array:
+    """dy/dt = f(y) by LSODA (Adams and BDF formulas), or failing that by the Radau IIA method."""
     model, calls = system.model, iter(range(_MOST_EVALUATIONS))
     start = np.array(system.at_point(model.initial_state, model.initial_counts), dtype=float)
-    what = (
-        f"the {system.closed.closure} closure at order {system.hierarchy.order}"
-        if system.rules
-        else "the moment equations"
-    )
+    closure = f"the {system.closed.closure} closure at order {system.hierarchy.order}"
+    what = closure if system.rules else "the moment equations"
     if times[-1] == 0:
         return start[:, None]
 
@@ -54,7 +70,7 @@ def _integrate(system: MomentSystem, times: Array, tolerance: float) -> Array:
         return failure(", and ".join([*dips, f"cannot be followed beyond t = {time:.6g}: {cause}"]))
 
     def change(time: float, y: Array) -> Array:
-        if (call := next(calls, None)) is None or not abs(y).max() < 1e150:
+        if (call := next(calls, None)) is None or not abs(y).max() < SAFE:
             raise breakdown(time, "the moments diverge or are too stiff")
         if call % 500 == 0:
             report("integrating", int(100 * time / times[-1]), 100)
@@ -66,17 +82,13 @@ def _integrate(system: MomentSystem, times: Array, tolerance: float) -> Array:
             dips.append(f"turns unphysical at t = {time:.6g}: {fault}")
         return 1.0
 
-    options = {
-        "jac": lambda _, y: system.jacobian(y),
-        "rtol": tolerance,
-        "atol": 1e-6 * tolerance,
-        "dense_output": True,
-    }
+    options = {"jac": lambda _, y: system.jacobian(y), "rtol": tolerance, "atol": _SMALL * tolerance}
+    options |= {"dense_output": True, "events": watch if system.rules else None}
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "lsoda")
         # LSODA is the faster, but it cannot leave a start at which a closure divides zero by zero.
         for method in ("LSODA", "Radau"):
-            path = solve_ivp(change, (0, times[-1]), start, method, events=watch if system.rules else None, **options)
+            path = solve_ivp(change, (0, times[-1]), start, method, **options)
             if path.status >= 0:
                 break
     if path.status != 0:
@@ -90,7 +102,38 @@ def _integrate(system: MomentSystem, times: Array, tolerance: float) -> Array:
 
 @working_digits(None)
 def moment_course(model: Model, order: int, times: Sequence[float], closure: str | Rule = "mean-field") -> MomentCourse:
-    """Integrate the hierarchy with a stiff solver, twice, so that the difference gives the error."""
+    """The moments y of the hierarchy, closed at an order, as they evolve from the model's initial state:
+
+        dy/dt = A y + B closure(y).
+
+    A stiff solver runs twice, so that the difference gives the error of the integration, though not that of the
+    closure. `.probability`, `.partial_mean`, `.mean` and, from order 2, `.sd` hold arrays over `.time`.
+
+    Parameters
+    ==========
+
+    model : Model
+        The model, at its own rates.
+    order : int
+        The highest order of the moments that are kept.
+    times : sequence of float
+        Rising, and not negative.
+    closure : str or function
+        The name of a closure, or a rule `(powers, order, moment)` that gives an unclosed conditional moment.
+
+    Examples
+    ========
+
+    >>> from geneswitch.models import load
+    >>> course = moment_course(load("exclusive"), 1, [0, 10, 100])
+    >>> sum(course.probability.values()).round(9).tolist()
+    [1.0, 1.0, 1.0]
+
+    References
+    ==========
+
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, equations (24) to (28).
+    """
     require_within("the order of the moments", order, 1, MAX_MOMENT_ORDER)
     grid = np.array(times, dtype=float)
     if grid.ndim != 1 or not 0 < len(grid) <= MAX_GRID_POINTS:
@@ -98,16 +141,16 @@ def moment_course(model: Model, order: int, times: Sequence[float], closure: str
     if not (grid[0] >= 0 and np.all(np.diff(grid) > 0) and np.isfinite(grid[-1])):
         raise InputError("the times must be finite, not negative, and rising")
     system = MomentSystem(model, order, closure, symmetric=False)
-    rough, fine = (system.read(_integrate(system, grid, tolerance), "numpy") for tolerance in (1e-10, 1e-12))
+    rough, fine = (system.read(_integrate(system, grid, tolerance), "numpy") for tolerance in (_ROUGH, _FINE))
     values, errors = {}, {}
     for path in fine:
         value, other = (np.broadcast_to(run[path], grid.shape).astype(float) for run in (fine, rough))
-        error = 2 * abs(value - other) + 1e-12 * abs(value)
+        error = 2 * abs(value - other) + _FINE * abs(value)
         if path[0] == "variance":
-            error += 1e-13 * fine["mean", path[1]] ** 2 * (grid > 0) * (value != 0)
-            if np.any(error > 1e-4 * abs(value) + 1e-6):
+            error += _CANCELLATION * fine["mean", path[1]] ** 2 * (grid > 0) * (value != 0)
+            if np.any(error > _WORST_VARIANCE * abs(value) + _SMALL):
                 raise AccuracyError(f"the variance of {path[1]} is lost in rounding beside the square of its mean")
             path, value = ("sd", path[1]), np.sqrt(np.maximum(value, 0))
-            error = np.minimum(np.sqrt(error), error / np.maximum(value, 1e-150))
+            error = np.minimum(np.sqrt(error), error / np.maximum(value, 1 / SAFE))
         values[path], errors[path] = value, error
     return MomentCourse(model, order, system.closed.closure if system.rules else None, grid, Summary(values, errors))

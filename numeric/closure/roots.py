@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import flint
@@ -18,10 +18,11 @@ from ...symbolic.moments.adjoint import Key
 from ...symbolic.moments.closures import Rule, find_closure
 from ...symbolic.moments.conserved import in_independent_counts
 from ...symbolic.moments.statistics import change_basis, cumulants, partition_terms
-from ...symbolic.notation.powers import exponents
-from ..base.precision import EPSILON, Array, to_arf, to_mpf, working_digits
+from ...symbolic.notation.powers import exponents, unit
+from ..base.precision import EPSILON, TINY, Array, to_arf, to_mpf, working_digits
 from ..base.progress import report
-from ..results.summary import Summarised, Summary
+from ..results.display import TabulatedSummary, moments_title
+from ..results.summary import Summary
 from ..solvers.exact import lasting_basins, require_single_end
 from ..space.advice import instead_of_moments
 from ..space.basins import describe_basins, landmarks, require_bounded
@@ -29,10 +30,36 @@ from .system import MomentSystem
 
 _MOST_UNKNOWNS = 1500
 _WORKING_DIGITS = 60
+# At the working digits: Newton's method squares a relative step this small to rounding,
+_POLISHED = 1e-25
+# a moment below this is the rounding of a zero,
+_ZERO_MOMENT = 1e-50
+# and so is a variance below this, which is a difference of large numbers.
+_ZERO_VARIANCE = 1e-40
+# A moment of zero still needs a scale, far below any that matters.
+_SMALLEST_SCALE = 1e-30
+# A change is measured against at least this share of the largest moment, since less is rounding.
+_ROUNDING = 1e-14
+# Computed eigenvalues of a matrix that is far from normal are off by many roundings.
+_EIGENVALUE_ROUNDING = 1e4 * EPSILON
+
+# Steps of the continuation, in units of the fastest time: the first resolves it, and a retry starts where dt counts.
+_FIRST_STEP, _LONGEST_RETRY = 1e-2, 1e25
+# A longer step could overflow as it grows.
+_LONGEST_STEP = 1e200
+# A step of this many of the slowest times is Newton's, to twelve digits.
+_NEWTON_HORIZON = 1e12
+# From a relative change this small, the polishing converges in a few steps.
+_SETTLED = 1e-6
+# A step may take this share of a weight or mean, which keeps it positive. One that takes little may grow fast.
+_LARGEST_FALL, _GENTLE_FALL = 0.7, 0.05
+_SLOW_GROWTH, _FAST_GROWTH = 1.5, 10
+# A first guess has this much added to each count, since closures divide by the means.
+_OFF_ZERO = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class StationaryMoments(Summarised):
+class StationaryMoments(TabulatedSummary):
     """`raw[state, exponents]` is the sum of N^exponents P over a state. `closure` is None if none was needed.
 
     The errors in the summary are those of solving the closed equations, not that of the closure.
@@ -44,6 +71,12 @@ class StationaryMoments(Summarised):
     raw: dict[Key, float]
     stable: bool
     summary: Summary
+
+    def described(self) -> tuple[str, int | None, bool]:
+        return moments_title(self.model, self.order, self.closure) + ("" if self.stable else "; unstable"), None, False
+
+    def __repr__(self) -> str:
+        return f"<{self.described()[0]}; stationary>"
 
 
 class _Stationary:
@@ -63,32 +96,39 @@ class _Stationary:
         """One linearised implicit Euler step, which is Newton's when dt is infinite."""
         matrix, right = np.eye(len(y)) / dt - self.system.jacobian(y), self.system.change(y)
         matrix[self.rows], right[self.rows] = self.law_matrix, self.law_totals - self.law_matrix @ y
-        columns = abs(y) + 1e-30 * abs(y).max()
-        rows = abs(matrix * columns).max(axis=1) + 1e-300
+        columns = abs(y) + _SMALLEST_SCALE * abs(y).max()
+        rows = abs(matrix * columns).max(axis=1) + TINY
         return columns * np.linalg.solve(matrix * columns / rows[:, None], right / rows)
 
     def relax(self, y: Array, dt: float) -> Array | None:
-        """Follow the dynamics with growing steps, none of which changes a moment by a large factor."""
+        """Pseudo-transient continuation: follow dy/dt = f(y) with implicit Euler steps,
+
+            (1/dt - J) step = f(y),
+
+        which grow until they are Newton's. None may change a weight or a mean by a large factor.
+        """
         watched = np.array([sum(powers) <= 1 for _, powers in self.system.keys])
+        rates = abs(self.system.matrix[self.system.matrix != 0])
         for _ in range(600):
             try:
                 with np.errstate(all="ignore"):
                     step = self._step(y, dt)
-                    ratio = step / (abs(y) + 1e-14 * abs(y[watched]).max())
+                    change = step / (abs(y) + _ROUNDING * abs(y[watched]).max())
             except np.linalg.LinAlgError:
                 return None
-            size = max(-ratio[watched].min(), ratio[watched].max() / 4)
-            if not np.all(np.isfinite(step)) or size > 0.7:
-                dt = min(dt, 1e25 / abs(self.system.matrix).max()) / 4
+            # A rise cannot cross zero, so it counts for a quarter of a fall.
+            fall = max(-change[watched].min(), change[watched].max() / 4)
+            if not np.all(np.isfinite(step)) or fall > _LARGEST_FALL:
+                dt = min(dt, _LONGEST_RETRY / rates.max()) / 4
                 continue
             y = y + step
-            if dt * abs(self.system.matrix[self.system.matrix != 0]).min() > 1e12 and abs(ratio).max() < 1e-6:
+            if dt > _NEWTON_HORIZON / rates.min() and abs(change).max() < _SETTLED:
                 return y
-            dt = min(float(dt), 1e200) * (10 if size < 0.05 else 1.5)
+            dt = min(float(dt), _LONGEST_STEP) * (_FAST_GROWTH if fall < _GENTLE_FALL else _SLOW_GROWTH)
         return None
 
     def polish(self, start: Array) -> list[Any] | None:
-        """Newton's method in high precision, which slow switching needs, and which proves convergence."""
+        """Newton's method, J step = -f(y), in high precision: slow switching needs it, and it proves convergence."""
         y = [mpmath.mpf(float(value)) for value in start]
         laws, totals = [[to_mpf(x) for x in row] for row in self.laws.tolist()], [to_mpf(x) for x in self.totals]
         for _ in range(25):
@@ -102,33 +142,31 @@ class _Stationary:
                 return None
             step = [to_mpf(entry.mid()) for entry in solved.entries()]
             y = [value - shift for value, shift in zip(y, step, strict=True)]
-            if all(abs(shift) <= 1e-25 * abs(value) + 1e-50 for value, shift in zip(y, step, strict=True)):
-                return [value if abs(value) > 1e-50 else mpmath.mpf(0) for value in y]
+            if all(abs(shift) <= _POLISHED * abs(value) + _ZERO_MOMENT for value, shift in zip(y, step, strict=True)):
+                return [value if abs(value) > _ZERO_MOMENT else mpmath.mpf(0) for value in y]
         return None
 
     def is_stable(self, y: Array) -> bool:
-        scale = abs(y) + 1e-30
+        """Linear stability: no eigenvalue of the Jacobian has a real part above rounding."""
+        scale = abs(y) + _SMALLEST_SCALE
         rates = np.linalg.eigvals(self.system.jacobian(y) * scale / scale[:, None])
-        return bool(rates.real.max() <= 1e4 * EPSILON * len(y) * abs(rates).max())
+        return bool(rates.real.max() <= _EIGENVALUE_ROUNDING * len(y) * abs(rates).max())
 
 
 def _continued(system: MomentSystem, lower: dict[Key, float], order: int) -> Array:
     """Moments above an order from those up to it, with no further factorial cumulants."""
-    guess = []
-    for state, powers in system.keys:
-        weight = lower[state, (0,) * len(powers)] or 1.0
-        known: dict[tuple[int, ...], float] = {}
 
-        def factorial(e: tuple[int, ...], state: str = state, weight: float = weight, known: Any = known) -> float:
-            if e not in known:
-                if sum(e) <= order:
-                    known[e] = change_basis(e, "factorial", "raw", lambda p: lower[state, p] / weight)
-                else:
-                    cumulant = cumulants(factorial)
-                    known[e] = sum(w * cumulant(b) * factorial(r) for w, b, r in partition_terms(e) if sum(b) <= order)
-            return known[e]
+    @cache
+    def factorial(state: str, e: tuple[int, ...]) -> float:
+        """A factorial moment, given the state."""
+        if sum(e) <= order:
+            return change_basis(e, "factorial", "raw", lambda p: lower[state, p] / weights[state])
+        cumulant = cumulants(partial(factorial, state))
+        return sum(w * cumulant(b) * factorial(state, r) for w, b, r in partition_terms(e) if sum(b) <= order)
 
-        guess.append(weight * change_basis(powers, system.hierarchy.basis, "factorial", factorial))
+    weights = {state: lower[state, (0,) * len(powers)] or 1.0 for state, powers in system.keys}
+    basis = system.hierarchy.basis
+    guess = [weights[s] * change_basis(e, basis, "factorial", partial(factorial, s)) for s, e in system.keys]
     return np.array(guess, dtype=float)
 
 
@@ -138,8 +176,8 @@ def _first_guess(model: Model) -> dict[Key, float]:
     for index, state in enumerate(model.states):
         counts = next(point for where, point in landmarks(model).points if where == index)
         guess[state, (0,) * size] = 1 / len(model.states)
-        for axis, powers in enumerate(np.eye(size, dtype=int).tolist()):
-            guess[state, tuple(powers)] = (counts[axis] + 0.1) / len(model.states)
+        for axis in range(size):
+            guess[state, unit(size, axis)] = (counts[axis] + _OFF_ZERO) / len(model.states)
     return guess
 
 
@@ -149,7 +187,8 @@ def _starts(system: MomentSystem) -> Iterator[Array]:
     for order in range(1, system.hierarchy.order + (system.closed.closure != "mean-field")):
         try:
             lower = MomentSystem(model, order, "mean-field", symmetric=True)
-            guesses.append((_raw(lower, _root(lower, (_continued(lower, *g) for g in reversed(guesses)))[0]), order))
+            root, _ = _root(lower, (_continued(lower, *guess) for guess in reversed(guesses)))
+            guesses.append((_raw(lower, root), order))
         except AccuracyError:
             continue
     return (_continued(system, *guess) for guess in reversed(guesses))
@@ -159,7 +198,7 @@ def _raw(system: MomentSystem, y: list[Any]) -> dict[Key, float]:
     hierarchy, model = system.hierarchy, system.model
 
     def unknown(state: str, powers: tuple[int, ...]) -> Any:
-        return y[system.index[hierarchy.representative((state, powers)) if hierarchy.symmetric else (state, powers)]]
+        return y[system.index[system.standing_for(state, powers)]]
 
     def value(state: str, powers: tuple[int, ...]) -> Any:
         terms = in_independent_counts(model, state, powers, "raw").items()
@@ -168,20 +207,11 @@ def _raw(system: MomentSystem, y: list[Any]) -> dict[Key, float]:
     return {(s, e): float(value(s, e)) for s in model.states for e in exponents(len(model.species), hierarchy.order)}
 
 
-def _warn_of_several_basins(model: Model, basins: list[Array]) -> None:
-    if len(basins) > 1:
-        message = (
-            f"the model has {len(basins)} basins, near {describe_basins(model, basins)}; a closure cannot weigh them, "
-            f"so these moments may describe only one{instead_of_moments(model)}"
-        )
-        warnings.warn(message, GeneswitchWarning, stacklevel=4)
-
-
 def _root(system: MomentSystem, starts: Iterator[Array]) -> tuple[list[Any], bool]:
     """The first stable physical root that a start leads to or, failing that, an unstable physical one."""
     problem, unstable, fault = _Stationary(system), None, None
     for start in starts:
-        for dt in (np.inf, 1e-2 / max(abs(system.matrix).max(), 1e-300)):
+        for dt in (np.inf, _FIRST_STEP / max(abs(system.matrix).max(), TINY)):
             near = problem.relax(start, dt) if system.rules else start
             if near is None or (y := problem.polish(near)) is None:
                 continue
@@ -203,11 +233,37 @@ def _root(system: MomentSystem, starts: Iterator[Array]) -> tuple[list[Any], boo
 
 @working_digits(None)
 def stationary_moments(model: Model, order: int, closure: str | Rule = "mean-field") -> StationaryMoments:
-    """Solve the hierarchy, closed at `order`, for its stationary state.
+    """The stationary moments y of the hierarchy, closed at an order: the root of
+
+        dy/dt = A y + B closure(y) = 0,
+
+    by pseudo-transient continuation and then Newton's method. Only a converged, physical root is an answer.
+
+    The result has `.probability`, `.partial_mean`, `.mean` and, from order 2, `.sd`. `.raw[state, exponents]` is the
+    sum of N^exponents P over a state, `.stable` says whether the root is, and `.closure` is None if none was needed.
+    The errors are those of solving the closed equations, not that of the closure.
+
+    Parameters
+    ==========
+
+    model : Model
+        The model, at its own rates.
+    order : int
+        The highest order of the moments that are kept.
+    closure : str or function
+        The name of a closure, or a rule `(powers, order, moment)` that gives an unclosed conditional moment.
+
+    Examples
+    ========
 
     >>> from geneswitch.models import load
     >>> print(f"{stationary_moments(load('exclusive'), 1).probability['S0']:.5e}")
     4.92705e-03
+
+    References
+    ==========
+
+    Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, equations (21) to (42).
     """
     require_within("the order of the moments", order, 1, MAX_MOMENT_ORDER)
     system = MomentSystem(model, order, closure, symmetric=True)
@@ -216,15 +272,18 @@ def stationary_moments(model: Model, order: int, closure: str | Rule = "mean-fie
     report(f"solving {len(system.keys)} moment equations")
     with working_digits(_WORKING_DIGITS):
         y, stable = _root(system, _starts(system) if system.rules else iter([np.ones(len(system.keys))]))
-        values = {
-            ("sd", *path[1:]) if path[0] == "variance" else path: float(
-                mpmath.sqrt(value * (value > 1e-40)) if path[0] == "variance" else value
-            )
-            for path, value in system.read(y, "mpmath").items()
-        }
+        values = {}
+        for (kind, *names), value in system.read(y, "mpmath").items():
+            if kind == "variance":
+                kind, value = "sd", mpmath.sqrt(value if value > _ZERO_VARIANCE else 0)
+            values[(kind, *names)] = float(value)
         raw = _raw(system, y)
-    if system.rules:
-        _warn_of_several_basins(model, basins)
+    if system.rules and len(basins) > 1:
+        message = (
+            f"the model has {len(basins)} basins, near {describe_basins(model, basins)}; a closure cannot weigh them, "
+            f"so these moments may describe only one{instead_of_moments(model)}"
+        )
+        warnings.warn(message, GeneswitchWarning, stacklevel=3)
     if not stable:
         message = "this root of the closed equations is physical but unstable: their dynamics would leave it"
         warnings.warn(message, GeneswitchWarning, stacklevel=3)

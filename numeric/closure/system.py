@@ -1,7 +1,7 @@
 """A closed moment hierarchy as numerical functions, and what can be read from its solution."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
 import mpmath
@@ -18,6 +18,9 @@ from ..base.precision import Array, to_mpf
 from ..results.summary import Path, reported
 from ..space.advice import require_tractable
 from ..space.merging import worth_searching
+
+# The two sides of a bound carry a few dozen roundings.
+_ROUNDING = 1e-14
 
 
 class MomentSystem:
@@ -57,9 +60,7 @@ class MomentSystem:
         plain = sp.symbols(f"y:{len(self.symbols)}")
         names = dict(zip(self.symbols, plain, strict=True))
         renamed = [expression.xreplace(names) for expression in expressions]
-        return sp.lambdify(
-            [plain], renamed, module, cse=lambda e: sp.cse(e, order="none", list=False), docstring_limit=0
-        )
+        return sp.lambdify([plain], renamed, module, cse=partial(sp.cse, order="none", list=False), docstring_limit=0)
 
     @cached_property
     def _double(self) -> tuple[Any, Any]:
@@ -74,13 +75,10 @@ class MomentSystem:
         """A state of zero weight has no conditional moments, and contributes nothing."""
         return np.nan_to_num(np.array(values, dtype=float), nan=0.0, posinf=0.0, neginf=0.0)
 
-    def extended(self, y: Array) -> Array:
-        """The moments, followed by the closure's values for the unclosed ones."""
-        with np.errstate(all="ignore"):
-            return np.r_[y, self._defined(self._double[0](y))]
-
     def change(self, y: Array) -> Array:
-        return self.matrix @ self.extended(y)
+        with np.errstate(all="ignore"):
+            unclosed = self._defined(self._double[0](y))
+        return self.matrix @ np.r_[y, unclosed]
 
     def jacobian(self, y: Array) -> Array:
         slopes = np.zeros((len(self.rules), len(y)))
@@ -103,36 +101,31 @@ class MomentSystem:
                 jacobian[i][column] += coefficient * slope
         return change, jacobian
 
+    def standing_for(self, state: str, powers: tuple[int, ...]) -> Key:
+        """The unknown that a moment equals, under any symmetry in use."""
+        return self.hierarchy.representative((state, powers)) if self.hierarchy.symmetric else (state, powers)
+
     def at_point(self, state: str, counts: tuple[int, ...]) -> list[sp.Expr]:
         """The moments of a distribution that sits on one point, averaged over any symmetry in use."""
         power = sp.ff if self.hierarchy.basis == "factorial" else sp.Pow
         members: dict[Key, list[sp.Expr]] = {key: [] for key in self.keys}
-        for other in self.model.states:
-            for powers in dict.fromkeys(p for _, key_powers in self.keys for p in self._images(key_powers)):
-                key = self.hierarchy.representative((other, powers)) if self.hierarchy.symmetric else (other, powers)
-                members[key].append(
-                    sp.Mul(*(power(n, k) for n, k in zip(counts, powers, strict=True) if k)) * int(other == state)
-                )
+        for powers in dict.fromkeys(image for _, key_powers in self.keys for image in self._images(key_powers)):
+            moment = sp.Mul(*(power(n, k) for n, k in zip(counts, powers, strict=True) if k))
+            for other in self.model.states:
+                members[self.standing_for(other, powers)].append(moment * int(other == state))
         return [sp.Add(*members[key]) / len(members[key]) for key in self.keys]
 
-    def _images(self, powers: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-        yield from (
-            (symmetry.move(powers) for symmetry in self.hierarchy.symmetries) if self.hierarchy.symmetric else [powers]
-        )
+    def _images(self, powers: tuple[int, ...]) -> list[tuple[int, ...]]:
+        return [each.move(powers) for each in self.hierarchy.symmetries] if self.hierarchy.symmetric else [powers]
 
     def expectation(self, formula: sp.Expr, states: tuple[str, ...]) -> sp.Expr | None:
         """The sum of formula * P over some states in terms of the moments, if they determine it."""
-        total = sp.S.Zero
+        total, counts = sp.S.Zero, self.model.counts
         for state in states:
             law = self.model.in_state(formula, state)
-            if (
-                not law.is_polynomial(*self.model.counts)
-                or sp.Poly(law, *self.model.counts).total_degree() > self.hierarchy.order
-            ):
+            if not law.is_polynomial(*counts) or sp.Poly(law, *counts).total_degree() > self.hierarchy.order:
                 return None
-            total += sum(
-                c * self.hierarchy.raw(state, powers) for powers, c in sp.Poly(law, *self.model.counts).terms()
-            )
+            total += sum(c * self.hierarchy.raw(state, powers) for powers, c in sp.Poly(law, *counts).terms())
         return total
 
     @cached_property
@@ -140,11 +133,8 @@ class MomentSystem:
         """The reported quantities in terms of the moments, with "variance" in place of "sd"."""
         model, size = self.model, len(self.model.species)
         found: dict[Path, Any] = {("probability", s): self.hierarchy.raw(s, (0,) * size) for s in model.states}
-        for state in model.states:
-            found |= {
-                ("partial_mean", state, x): self.hierarchy.raw(state, unit(size, i))
-                for i, x in enumerate(model.species)
-            }
+        for state, (axis, name) in product(model.states, enumerate(model.species)):
+            found["partial_mean", state, name] = self.hierarchy.raw(state, unit(size, axis))
         for name, formula in reported(model).items():
             found["mean", name] = mean = self.expectation(formula, model.states)
             if mean is not None and (square := self.expectation(formula**2, model.states)) is not None:
@@ -157,16 +147,12 @@ class MomentSystem:
         """Pairs (larger, smaller) that every distribution respects, named by what is negative if they cross."""
         model, size, raw = self.model, len(self.model.species), self.hierarchy.raw
         found = {f"the weight of {s}": (raw(s, (0,) * size), sp.S.Zero) for s in model.states}
-        for order in range(1, min(self.hierarchy.order, 2) + 1):
-            for state in model.states:
-                for i, name in enumerate(model.species):
-                    weight, mean, square = (tuple(n * k for k in unit(size, i)) for n in range(3))
-                    pair = (
-                        (raw(state, square) * raw(state, weight), raw(state, mean) ** 2)
-                        if order == 2
-                        else (raw(state, mean), sp.S.Zero)
-                    )
-                    found[f"the {('mean', 'variance')[order - 1]} of {name} in {state}"] = pair
+        places = [(state, name, unit(size, axis)) for state in model.states for axis, name in enumerate(model.species)]
+        for state, name, powers in places:
+            found[f"the mean of {name} in {state}"] = raw(state, powers), sp.S.Zero
+        for state, name, powers in places if self.hierarchy.order >= 2 else ():
+            weight, mean, square = (raw(state, tuple(n * k for k in powers)) for n in range(3))
+            found[f"the variance of {name} in {state}"] = square * weight, mean**2
         return found
 
     @cached_property
@@ -177,7 +163,7 @@ class MomentSystem:
         """What is unphysical in these moments, beyond an absolute and relative `slack`."""
         sides = np.array(self._bound_values(y), dtype=float).reshape(-1, 2)
         for name, (larger, smaller) in zip(self.bounds, sides, strict=True):
-            if not larger - smaller >= -slack - max(slack, 1e-14) * smaller:
+            if not larger - smaller >= -slack - max(slack, _ROUNDING) * smaller:
                 return f"{name} is negative" if np.isfinite(larger - smaller) else "the moments are not finite"
         return None
 

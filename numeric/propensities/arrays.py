@@ -44,11 +44,8 @@ class Laws:
 
     def __init__(self, counts: Sequence[sp.Symbol], formulas: Sequence[sp.Basic], rates: Rates | None = None) -> None:
         self.program = program = write_program(counts, formulas, rates or {})
-        self._code, self._constants, self._results = (
-            program.code.tolist(),
-            list(program.plain),
-            program.results.tolist(),
-        )
+        self._code, self._results = program.code.tolist(), program.results.tolist()
+        self._constants = list(program.plain)
         self._constants_fit = not np.any(np.isnan(program.plain) & ~np.isnan(program.mantissas))
 
     def __call__(self, points: Array) -> Array:

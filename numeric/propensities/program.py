@@ -36,9 +36,7 @@ class Op(IntEnum):
     SIN, COS, ASIN, ATAN, TANH = range(17, 22)
 
 
-_DIRECT = {
-    sp.Add: Op.ADD, sp.Mod: Op.MOD, sp.Min: Op.MIN, sp.Max: Op.MAX, sp.And: Op.MIN, sp.Or: Op.MAX,
-}  # fmt: skip
+_DIRECT = {sp.Add: Op.ADD, sp.Mod: Op.MOD, sp.Min: Op.MIN, sp.Max: Op.MAX, sp.And: Op.MIN, sp.Or: Op.MAX}
 _UNARY = {
     sp.exp: Op.EXP, sp.log: Op.LOG, sp.Abs: Op.ABS, sp.sign: Op.SIGN, sp.floor: Op.FLOOR, sp.Not: Op.ZERO,
     sp.factorial: Op.FACTORIAL, sp.sin: Op.SIN, sp.cos: Op.COS, sp.asin: Op.ASIN, sp.atan: Op.ATAN, sp.tanh: Op.TANH,

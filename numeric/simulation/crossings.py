@@ -11,6 +11,8 @@ _CORE = 0.3
 _TRUSTED_CROSSINGS = 30
 # An event that was never seen may still be expected this many times, at a confidence of 95%.
 _UNSEEN = 3
+# A shift of a mean count below this is rounding, even where the scatter is exactly zero.
+NO_SHIFT = 1e-9
 
 
 class Crossings:
@@ -47,6 +49,6 @@ class Crossings:
                 return False
             stay = self._samples[basin] / exits[basin] / self._samples.sum()
             doubt = stay * (_UNSEEN + np.sqrt(self.passages[:, basin].sum()))
-            if np.any(doubt * abs(self.basins[basin] - self.basins[main]) > errors + 1e-9):
+            if np.any(doubt * abs(self.basins[basin] - self.basins[main]) > errors + NO_SHIFT):
                 return False
         return True

@@ -37,9 +37,8 @@ class Simulator:
         changes = [[(axis, step) for axis, step in enumerate(t.jump) if step] for t in self.transitions]
         burst_axis = [law.direction.index(1) if law.is_random and law.tail_ratio() else -1 for law in laws]
         # The floor of an exponential variable with this mean is the geometric size of the burst.
-        scale = [
-            1 / math.log1p(1 / law.mean_size) if axis >= 0 else 0 for law, axis in zip(laws, burst_axis, strict=True)
-        ]
+        bursts = zip(laws, burst_axis, strict=True)
+        scale = [1 / math.log1p(1 / law.mean_size) if axis >= 0 else 0 for law, axis in bursts]
         readers: dict[tuple[int, str], set[int]] = {}
         for number, t in enumerate(self.transitions):
             for symbol in t.propensity.free_symbols:

@@ -5,6 +5,8 @@ Errors come from the scatter between independent runs, so they allow for any cor
 
 import math
 import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,7 @@ from ..space.basins import describe_basins, landmarks, require_bounded
 from ..space.coordinates import coordinates
 from ..space.lattice import Lattice
 from ..space.rate_equations import rate_equations
-from .crossings import Crossings
+from .crossings import NO_SHIFT, Crossings
 from .simulator import Simulator
 
 _RUNS = 32
@@ -36,6 +38,10 @@ _TRUSTED_SAMPLES = 400
 # The first sixth of a run is dropped, while it forgets its start.
 _BURN_IN = 6
 _FEWEST_RUNS_TO_A_TIME = 2 * _RUNS
+# A scatter below this share of a value is rounding: every run gave the same.
+_ROUNDING = 1e-14
+# A quantity that varies less than this is constant, and says nothing of how well the runs mix.
+_CONSTANT = 1e-12
 
 
 def _starts(model: Model, lattice: Lattice | None) -> list[Array]:
@@ -78,6 +84,7 @@ def _tally(rows: Array) -> tuple[Array, Array]:
 
 @working_digits(None)
 def _pooled(model: Model, runs: list[tuple[Array, Array]], **details: Any) -> Distribution:
+    """The method of independent replications: the mean over n runs, with the standard error sd / sqrt(n)."""
     points, place = _distinct(np.concatenate([rows for rows, _ in runs]))
     seen = np.concatenate([hits for _, hits in runs])
     shares = np.concatenate([hits / hits.sum() for _, hits in runs])
@@ -92,52 +99,47 @@ def _pooled(model: Model, runs: list[tuple[Array, Array]], **details: Any) -> Di
         mean = values["mean", path[1]]
         variances = [one[path] ** 2 + (one["mean", path[1]] - mean) ** 2 for one in each]
         errors[path] = float(np.std(variances, ddof=1)) / root / (2 * values[path])
-    errors = {path: error * (error > 1e-14 * abs(values[path])) for path, error in errors.items()}
+    errors = {path: error * (error > _ROUNDING * abs(values[path])) for path, error in errors.items()}
     # Points seen only once stand for those that were never seen (Good and Turing).
     error = float(np.sqrt(scatter).sum() / root + np.sum(hits == 1) / hits.sum())
     details["samples"] = int(hits.sum())
     return Distribution(model, "ssa", state, counts, vector, error, Summary(values, errors), None, details)
 
 
-def _doubt(result: Distribution, drifts: Array, crossings: Crossings | None) -> str | None:
+def _independent_samples(result: Distribution) -> float:
+    """The effective sample size, variance / (standard error)^2, of the weight or mean that has the least."""
+    errors = result.summary.errors
+    variances = {("probability", s): p * (1 - p) for s, p in result.probability.items()}
+    variances |= {("mean", name): sd**2 for name, sd in result.sd.items()}
+    varying = [path for path in variances if min(variances[path], errors[path]) > _CONSTANT]
+    return min((variances[path] / errors[path] ** 2 for path in varying), default=math.inf)
+
+
+def _doubts(result: Distribution, drifts: Array, crossings: Crossings | None) -> Iterator[str]:
     """Why the standard errors may not cover the truth.
 
     `drifts` holds, for each run, how its means changed from its first half to its second.
     """
-    values, errors = result.summary.values, result.summary.errors
-    spreads = {("probability", s): p * (1 - p) for s, p in result.probability.items()}
-    spreads |= {("mean", name): sd**2 for name, sd in result.sd.items()}
-    independent = min(
-        (spread / errors[path] ** 2 for path, spread in spreads.items() if min(spread, errors[path]) > 1e-12),
-        default=math.inf,
-    )
-    unseen = [path[1] for path in spreads if path[0] == "probability" and values[path] * result.details["samples"] < 10]
-    result.details["independent_samples"] = min(independent, result.details["samples"])
-    doubts = []
+    mean_errors = np.array([result.summary.errors["mean", name] for name in result.model.species])
+    if crossings is not None and not crossings.suffice(mean_errors):
+        places, count = describe_basins(result.model, list(crossings.basins)), result.details["crossings"]
+        how = f"cross too seldom ({count} times)" if count else "never cross"
+        yield f"the runs {how} between the basins near {places}, so their weights are unknown"
+    independent = _independent_samples(result)
+    unseen = [state for state, weight in result.probability.items() if weight * result.details["samples"] < 10]
     if independent < _TRUSTED_SAMPLES or unseen:
         seen = f"hardly any visit to {unseen[0]}" if unseen else f"about {independent:.0f} independent samples"
-        doubts.append(f"the run saw too few switches to be trusted ({seen})")
+        yield f"the run saw too few switches to be trusted ({seen})"
     # Runs that all drift alike have little scatter, so their standard errors hide the bias.
-    elif np.any(abs(drifts.mean(axis=0)) > 5 * drifts.std(axis=0, ddof=1) / math.sqrt(len(drifts)) + 1e-9):
-        doubts.append("the runs were still drifting, so the result is biased")
-    if crossings is not None:
-        result.details["crossings"] = count = int(crossings.passages.sum())
-        if not crossings.suffice(np.array([errors["mean", name] for name in result.model.species])):
-            places = describe_basins(result.model, list(crossings.basins))
-            how = f"cross too seldom ({count} times)" if count else "never cross"
-            doubts.insert(0, f"the runs {how} between the basins near {places}, so their weights are unknown")
-    return "; ".join(doubts) or None
-
-
-def _warn_if_frozen(model: Model, ends: list[Array]) -> None:
-    if ends:
-        place = ", ".join(f"{name} = {n}" for name, n in zip(model.species, ends[0][1:], strict=True))
-        message = f"{len(ends)} of {_RUNS} runs froze at a point where no reaction can fire, such as ({place})"
-        warnings.warn(message, GeneswitchWarning, stacklevel=4)
+    elif np.any(abs(drifts.mean(axis=0)) > 5 * drifts.std(axis=0, ddof=1) / math.sqrt(len(drifts)) + NO_SHIFT):
+        yield "the runs were still drifting, so the result is biased"
 
 
 def simulate(model: Model, seed: int = 0, duration: float | None = None) -> Distribution:
-    """`duration` is the simulated time over all runs; by default, what about 4e7 reactions of a small model take."""
+    """Gillespie's direct method: wait an exponential time of mean 1 / sum(a), then fire j with chance a_j / sum(a).
+
+    `duration` is the simulated time over all runs; by default, what about 4e7 reactions of a small model take.
+    """
     with working_digits(None):
         require_bounded(model)
         lattice = require_single_end(model)
@@ -164,8 +166,15 @@ def simulate(model: Model, seed: int = 0, duration: float | None = None) -> Dist
         if crossings is not None:
             crossings.add(np.vstack([start, path])[:, 1:])
     result = _pooled(model, runs, seed=seed, duration=duration)
-    _warn_if_frozen(model, frozen)
-    if doubt := _doubt(result, np.array(drifts), crossings):
+    mixing = {"independent_samples": min(_independent_samples(result), result.details["samples"])}
+    if crossings is not None:
+        mixing["crossings"] = int(crossings.passages.sum())
+    result = replace(result, details=result.details | mixing)
+    if frozen:
+        place = ", ".join(f"{name} = {n}" for name, n in zip(model.species, frozen[0][1:], strict=True))
+        message = f"{len(frozen)} of {_RUNS} runs froze at a point where no reaction can fire, such as ({place})"
+        warnings.warn(message, GeneswitchWarning, stacklevel=3)
+    if doubt := "; ".join(_doubts(result, np.array(drifts), crossings)):
         warnings.warn(f"{doubt}; give a longer --duration{or_exactly(model)}", GeneswitchWarning, stacklevel=3)
     return result
 
