@@ -191,6 +191,8 @@ def substituted(expression: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp
         parts = tuple(map(rebuilt, node.args))
         if parts == node.args:
             return node
+        if node.is_Relational and any(part.has(sp.nan, sp.zoo) for part in parts):
+            raise ValueError("a comparison of what is not a number")
         operation = _power if node.is_Pow else _factorial if isinstance(node, sp.factorial) else node.func
         return checked(operation(*parts))
 
