@@ -39,6 +39,8 @@ def parse_start(model: Model, start: str | Mapping[str, object] | None) -> Start
 
 
 def parse_condition(model: Model, until: str) -> Callable[[int, Array], Array]:
+    """Read "X2 - X1 >= 10" as a function that marks, for a state, the rows of counts at which it holds."""
+
     def lookup(name: str) -> sp.Expr:
         return model.observables.get(model.identify(name), sp.Symbol(model.identify(name)))
 

@@ -64,7 +64,6 @@ def radius_from(values: Array, errors: Array, exponents: Sequence[int]) -> float
         return math.nan
     orders = np.arange(last // 2, last + 1)
     levelling = np.exp(log_scales[orders] - logs[last] - slope * (orders - last))
-    correction = _largest_root(
-        values[orders] * levelling[:, None], max(_LEAST_SINGULAR, 10 * noise[last] / norms[last])
-    )
+    cutoff = max(_LEAST_SINGULAR, 10 * noise[last] / norms[last])
+    correction = _largest_root(values[orders] * levelling[:, None], cutoff)
     return math.exp(-slope) / (correction if _LEAST_CORRECTION < correction < _MOST_CORRECTION else 1)

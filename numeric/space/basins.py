@@ -14,8 +14,8 @@ import numpy as np
 from ...models import InputError, Model
 from ..base.precision import Array
 from ..propensities.arrays import polynomial_degree, propensities
-from .fixed_points import FAR, HALF_MOLECULE, UNBOUNDED, decay_rate, fixed_points, is_circling, joined, near
-from .rate_equations import Drift, RateEquations, rate_equations
+from .fixed_points import FAR, UNBOUNDED, decay_rate, fixed_points, is_circling, joined, near
+from .rate_equations import HALF_MOLECULE, Drift, RateEquations, rate_equations
 
 # A state is followed for this many of its mean lifetimes.
 _LIFETIMES = 25.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.precision import Array
 from .flows import TINY
-from .rate_equations import Drift, RateEquations
+from .rate_equations import HALF_MOLECULE, Drift, RateEquations
 
 # Seeds start as far out as any lattice could reach. A count past the second has run away.
 FAR, UNBOUNDED = 1e7, 1e12
@@ -22,8 +22,8 @@ _AIM, _DT_CHANGE = 1.5, (0.25, 10)
 _PINNED, _REGROWTH = 1e-3, 1.1
 # A slope that changes the velocity by less than this share of the steepest one is rounding.
 _FLAT = 1e-12
-# The error of following the equations, relative to the count; and half a molecule, which no lattice resolves.
-_PATH_ERROR, HALF_MOLECULE = 0.01, 0.5
+# The error of following the equations, relative to the count.
+_PATH_ERROR = 0.01
 # Keeps the share of a move defined where a species starts at zero.
 _SLACK = 1e-9
 

@@ -33,8 +33,8 @@ _TRICKLE, _LEAST_LEAVING = 1e-14, 1e-9
 _TYPICAL_COUNT = 3.0
 # A path only has to find its basin, so it is followed roughly. One that needs more steps is oscillating.
 _PATH_TOLERANCE, _MOST_PATH_STEPS = 1e-3, 400
-# The errors of such a path stay within this share of a conserved sum.
-_OVERDRAFT = 0.02
+# The errors of such a path stay within this share of a conserved sum, plus what no lattice resolves.
+_OVERDRAFT, HALF_MOLECULE = 0.02, 0.5
 
 
 def stationary_laws(flow: Array) -> Array:
@@ -121,7 +121,7 @@ class RateEquations:
 
     def overdrawn(self, y: Array) -> Array:
         """Once a dependent species has run out, nothing holds the others to the sum, and step errors pile up."""
-        return self.unclipped_counts(y).min(axis=1) < -0.5 - _OVERDRAFT * abs(self.offset).sum()
+        return self.unclipped_counts(y).min(axis=1) < -HALF_MOLECULE - _OVERDRAFT * abs(self.offset).sum()
 
     def follow(self, drift: Drift, start: Array, times: Array) -> Array:
         """The counts at these times, or at the first few if an oscillation uses up the steps."""
