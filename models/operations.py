@@ -96,7 +96,7 @@ def _factorial(argument: sp.Expr) -> sp.Expr:
 def _quotient(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
     """Rounded towards zero, as MathML defines it."""
     ratio = top / bottom
-    return sp.floor(ratio) if _never_negative(ratio) else _sign(ratio) * sp.floor(abs(ratio))
+    return sp.floor(ratio) if _never_negative(ratio) else _sign(top) * _sign(bottom) * sp.floor(abs(ratio))
 
 
 def _piecewise(*parts: sp.Basic) -> sp.Expr:
@@ -170,7 +170,7 @@ OPERATIONS: dict[str, Operation] = {
 }
 
 # What SymPy raises when it meets a number that is not real, or not finite, where it needs one.
-UNDEFINED = (TypeError, ValueError, ZeroDivisionError, IndexError, OverflowError, NotImplementedError)
+UNDEFINED = (TypeError, ValueError, ArithmeticError, IndexError, NotImplementedError)
 
 
 def substituted(expression: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:

@@ -73,7 +73,8 @@ def system(eq: Any, derived: Derived) -> Any:
      [b/(d*(1 - z2)), (1 - z1)/(1 - z2), 0],
      [-b*(d - (d + b)*z1)/(d*(1 - z2)*(d - (d + b)*z2)), 0, (1 - z1)/(1 - z2)]))])
 def matrices(eqs: Any, derived: Derived) -> Any:
-    return (holds(eq, derived) for eq in eqs)
+    # The forcing is zero, which would hide a wrong factor in front of it.
+    return [(holds(eq, derived) for eq in eqs), [Sides(eq.lhs.xreplace({dvec: 1}), 1) for eq in eqs if eq.lhs.has(dvec)]]
 
 
 def eigenvectors(sign: int) -> sp.Eq:
