@@ -2,6 +2,7 @@
 
 import operator
 from functools import reduce
+from itertools import chain
 from typing import Any
 
 import sympy as sp
@@ -74,7 +75,8 @@ def system(eq: Any, derived: Derived) -> Any:
      [-b*(d - (d + b)*z1)/(d*(1 - z2)*(d - (d + b)*z2)), 0, (1 - z1)/(1 - z2)]))])
 def matrices(eqs: Any, derived: Derived) -> Any:
     # The forcing is zero, which would hide a wrong factor in front of it.
-    return [(holds(eq, derived) for eq in eqs), [Sides(eq.lhs.xreplace({dvec: 1}), 1) for eq in eqs if eq.lhs.has(dvec)]]
+    factors = [Sides(eq.lhs.xreplace({dvec: 1}), 1) for eq in eqs if eq.lhs.has(dvec)]
+    return chain(factors, (holds(eq, derived) for eq in eqs))
 
 
 def eigenvectors(sign: int) -> sp.Eq:
