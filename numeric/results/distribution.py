@@ -159,4 +159,5 @@ class Distribution(TabulatedSummary):
     def __repr__(self) -> str:
         parts = [f"{state}: {float(weight):.6g}" for state, weight in self.probability.items()]
         weights = ", ".join(parts) if len(parts) <= 4 else f"{len(parts)} states"
-        return f"<{self.method} distribution of {self.model.name}; {weights}; L1 error {self.error:.1e}>"
+        setting = "".join(f", {key} = {self.details[key]}" for key in ("time", "limit") if key in self.details)
+        return f"<{self.method} distribution of {self.model.name}{setting}; {weights}; L1 error {self.error:.1e}>"

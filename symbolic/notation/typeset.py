@@ -183,8 +183,12 @@ def flattened(items: Any) -> Iterator[sp.Basic]:
         yield items
     elif hasattr(items, "displayed"):
         yield from flattened(items.displayed())
-    elif isinstance(items, str):
-        raise InputError(f"cannot show the text {items!r} as a formula")
+    elif items is not None and (
+        isinstance(items, str) or hasattr(items, "_repr_html_") or not isinstance(items, Iterable)
+    ):
+        raise InputError(
+            f"show takes formulas, models and symbolic results, not {items!r}; a numeric one displays itself"
+        )
     elif items is not None:
         for item in items.values() if isinstance(items, dict) else items:
             yield from flattened(item)

@@ -8,7 +8,8 @@ from support import unequal
 from geneswitch import symbolic
 from geneswitch.derivations import show
 from geneswitch.derivations.article import compile_pdf
-from geneswitch.models import Model, Reaction, load  # noqa: F401 - for eval
+from geneswitch.models import InputError, Model, Reaction, load  # noqa: F401 - for eval
+from geneswitch.numeric import stationary
 
 SWITCH = load("exclusive")
 ON_THE_MODEL = (
@@ -39,6 +40,12 @@ def test_what_is_displayed_compiles(tex, tmp_path):
     preamble = r"\documentclass{article}\usepackage{amsmath}\setlength{\textwidth}{90cm}\begin{document}"
     (source := tmp_path / "shown.tex").write_text(preamble + body + r"\end{document}")
     assert compile_pdf(source).stat().st_size > 10_000
+
+
+def test_show_refuses_what_is_not_a_formula():
+    for item in ("text", 3.0, stationary(load("telegraph"))):
+        with pytest.raises(InputError, match="show takes formulas"):
+            show(item)
 
 
 def test_containers_stay_containers():
