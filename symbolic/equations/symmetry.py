@@ -92,7 +92,7 @@ def _matchings(moved: dict[Any, Any], original: dict[Any, Any], size: int, start
 def symmetries(model: Model, fixed: tuple[str, ...] = ()) -> tuple[Symmetry, ...]:
     """The relabellings of states and species that leave the generator unchanged, the identity first.
 
-        P_states[s](N with species i called species[i]) = P_s(N)  in the stationary state
+        P_image(N, relabelled) = P_s(N)  in the stationary state, where image is what s becomes
 
     Parameters
     ==========
