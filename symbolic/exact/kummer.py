@@ -1,4 +1,4 @@
-"""Recognise Kummer's equation, and its confluent limit, in y'' + p y' + q y = 0."""
+"""Kummer's function and its confluent limit, as the total count of two groups of states is printed."""
 
 from dataclasses import dataclass
 
@@ -38,30 +38,3 @@ class KummerSolution:
             return self._derivative(n, sp.S.Zero) / sp.factorial(n)
         term = self.growth ** (n - j) / (sp.factorial(n - j) * sp.factorial(j)) * self._derivative(j, sp.S.Zero)
         return sp.Sum(term, (j, 0, n))
-
-
-def _simple_pole(function: sp.Expr, z: sp.Symbol, centre: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-    """(constant, residue) if the function is constant + residue/(z - centre)."""
-    cleared = sp.cancel(function * (z - centre))
-    constant = sp.factor(cleared.diff(z))
-    return None if constant.has(z) else (constant, sp.factor(cleared.subs(z, centre)))
-
-
-def recognise_kummer(p: sp.Expr, q: sp.Expr, z: sp.Symbol) -> list[KummerSolution]:
-    """The equivalent ways to write the regular solution; none if the equation is not Kummer's."""
-    poles = sp.Poly(sp.lcm(sp.denom(sp.cancel(p)), sp.denom(sp.cancel(q))), z)
-    if poles.degree() != 1:
-        return []
-    centre = sp.factor(-poles.TC() / poles.LC())
-    friction, force = _simple_pole(p, z, centre), _simple_pole(q, z, centre)
-    if friction is None or force is None:
-        return []
-    (p0, p1), (q0, q1), found = friction, force, []
-    # Taking out exp(growth z) must cancel the constant part of q.
-    unknown = sp.Dummy()
-    for root in sp.roots(sp.numer(sp.together(unknown**2 + p0 * unknown + q0)), unknown):
-        growth = sp.factor(root)
-        gap, residue = sp.factor(2 * growth + p0), sp.factor(growth * p1 + q1)
-        top, scale = ((sp.factor(residue / gap),), -gap) if gap != 0 else ((), -residue)
-        found.append(KummerSolution(z, growth, top, p1, sp.factor(scale), centre))
-    return sorted(found, key=lambda solution: (sp.count_ops([solution.growth, *solution.top]), str(solution)))

@@ -1,50 +1,18 @@
 """Closed forms at every value of the rates, where the total count and two groups of states close."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 
 from ...models import Model, OutOfReach
-from ...models.reaction import Transition
-from ..equations.generator import Generator
 from ..notation.display import Displayed
-from ..notation.symbols import Notation, at, equation
-from .kummer import KummerSolution, recognise_kummer
-
-
-def _moves(model: Model, state: str, group: dict[str, int], laws: dict[Transition, sp.Expr]) -> dict[Any, sp.Expr]:
-    """The rate of each change of group and of total count."""
-    rates: dict[Any, sp.Expr] = {}
-    for t, law in laws.items():
-        kind = group[t.after], t.jump_law.combined([1] * len(t.jump))
-        if t.before == state and (kind[0] != group[state] or kind[1].moves):
-            rates[kind] = sp.expand(rates.get(kind, 0) + law)
-    return rates
-
-
-def _lumped(model: Model, laws: dict[Transition, sp.Expr]) -> tuple[list[tuple[str, ...]], Generator]:
-    """Split the states until those in one group move alike, then state the process of group and total."""
-    group = dict.fromkeys(model.states, 0)
-    for _ in model.states:
-        marks = {s: (group[s], frozenset(_moves(model, s, group, laws).items())) for s in model.states}
-        group = {s: list(dict.fromkeys(marks.values())).index(mark) for s, mark in marks.items()}
-    groups = [tuple(s for s in model.states if group[s] == i) for i in range(max(group.values()) + 1)]
-    names = Notation.sized(tuple(members[0] for members in groups), 1)
-    first, *others = model.counts
-    transitions = []
-    for state in names.states:
-        for (target, jump), rate in _moves(model, state, group, laws).items():
-            law = sp.expand(at(rate, [first], [names.counts[0] - sum(others)]))
-            example = next(t for t in laws if (t.before, group[t.after], sum(t.jump)) == (state, target, *jump.step))
-            if law.has(*others):
-                raise OutOfReach(
-                    f"through reaction '{example.reaction}' the total count depends on how it is shared "
-                    f"among the species"
-                )
-            after = names.states[target]
-            transitions.append(replace(example, after=after, jump=jump.step, propensity=law, burst=jump.burst))
-    return groups, Generator(names, tuple(transitions))
+from ..notation.symbols import equation
+from .hypergeometric import Hypergeometric, n, solutions
+from .kummer import KummerSolution
+from .lumping import lumped, transitions_of
+from .one_count import OneCount, simplest
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,6 +87,20 @@ def _function(group: int, z: sp.Expr) -> sp.Expr:
     return sp.Function(f"G_{group}")(z)
 
 
+def _is_kummer(solution: Hypergeometric) -> bool:
+    plain = not solution.powers and solution.start == 0 and solution.gap == 1
+    return plain and solution.top.degree(n) <= solution.bottom.degree(n) <= 1
+
+
+def _as_kummer(solution: Hypergeometric) -> KummerSolution:
+    top, bottom = ([factor.at(n, 0).expression for factor in p.factors(n)] for p in (solution.top, solution.bottom))
+    growth, scale, centre = (part.expression for part in (solution.growth, solution.scale, solution.centre))
+    # An exponential is the 1F1 whose two parameters have cancelled.
+    return KummerSolution(
+        solution.z, growth, tuple(top if bottom else [sp.S.One]), (*bottom, sp.S.One)[0], scale, centre
+    )
+
+
 def total_count(model: Model, at_rates: bool = False, given: sp.Eq | None = None) -> TotalCount:
     """The exact law of the total count, where that closes with two groups of states in Kummer's equation.
 
@@ -143,31 +125,28 @@ def total_count(model: Model, at_rates: bool = False, given: sp.Eq | None = None
     >>> switch.evaluate(total_count(switch).probability(0)).evalf(10)
     0.004918163979
     """
-    laws = {t: model.evaluate(t.propensity) if at_rates else t.propensity for t in model.transitions}
-    laws = {t: law.xreplace({given.lhs: given.rhs}) if given is not None else law for t, law in laws.items()}
-    groups, lumped = _lumped(model, {t: law for t, law in laws.items() if law != 0})
-    states, (z,) = lumped.names.states, lumped.names.z
-    blocks = [[lumped.block(after, before) for before in states] for after in states]
-    if len(groups) != 2 or any(block.order > 1 for row in blocks for block in row):
+    process = lumped(model, transitions_of(model, at_rates, given))
+    states, z = process.generator.names.states, process.z
+    blocks = [[process.generator.block(after, before) for before in states] for after in states]
+    if len(states) != 2 or any(block.order > 1 for row in blocks for block in row):
         raise OutOfReach("the total count does not reduce to two first-order equations")
-    slopes, values = (sp.Matrix([[block.coefficient(axis) for block in row] for row in blocks]) for axis in (0, None))
-    if sp.cancel(slopes.det()) == 0:
-        raise OutOfReach("the equations of the total count are degenerate")
-    flow = (-slopes.inv(method="ADJ") * values).applyfunc(sp.cancel)
     equations = tuple(equation(row[0](_function(0, z)) + row[1](_function(1, z)), sp.S.Zero) for row in blocks)
-    for kept, gone in ((1, 0), (0, 1)):
-        link = flow[kept, gone]
-        if link == 0:
-            continue
-        # G[gone] = (y' - flow[kept, kept] y)/link; its own equation is then of second order in y.
-        own, slope = sp.factor(-flow[kept, kept] / link), sp.factor(1 / link)
-        p = sp.factor(link * (own + slope.diff(z) - flow[gone, gone] * slope))
-        q = sp.factor(link * (own.diff(z) - flow[gone, gone] * own - flow[gone, kept]))
-        for kummer in recognise_kummer(p, q, z):
-            # A generating function is regular in the unit disc, which rules out the second solution.
-            if abs(model.evaluate(kummer.centre)) <= 1 and model.evaluate(kummer.bottom) > 0:
-                y = _function(kept, z)
-                weights = {kept: (sp.S.One, sp.S.Zero), gone: (own, slope)}
-                ode = equation(y.diff(z, 2) + p * y.diff(z) + q * y, sp.S.Zero)
-                return TotalCount(tuple(groups), equations, ode, kummer, (weights[0], weights[1]))
+    count = OneCount(model, process)
+    for kept in (1, 0):
+        with suppress(OutOfReach):
+            reduction = count.reduction(kept)
+            found = (
+                [s for s in solutions(reduction.ode, z, count.value) if _is_kummer(s)]
+                if len(reduction.ode) == 3
+                else []
+            )
+            if found:
+                y, lead = _function(kept, z), reduction.ode[-1]
+                ode = sp.Add(*((c / lead).expression * y.diff(z, k) for k, c in enumerate(reduction.ode)))
+                first, second = (
+                    [*(c.expression for c in unknown), sp.S.Zero, sp.S.Zero] for unknown in reduction.unknowns
+                )
+                weights = (first[0], first[1]), (second[0], second[1])
+                kummer = _as_kummer(simplest(found, count.value))
+                return TotalCount(process.groups, equations, equation(ode, sp.S.Zero), kummer, weights)
     raise OutOfReach("the equation of the total count is not Kummer's")

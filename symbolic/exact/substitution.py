@@ -1,0 +1,40 @@
+"""Substitute a law back into the equations of its generating functions."""
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from ...models import AccuracyError, Model
+from ..equations.generator import Generator
+from ..notation.symbols import time
+
+_DIGITS = 30
+# Terms that are each good to 30 digits must cancel to 20.
+_TOLERANCE = 1e-20
+
+
+def nearby_rates(model: Model) -> dict[sp.Symbol, sp.Expr]:
+    """Rates within a per cent of the model's, but free of any coincidence between them."""
+    shares = (sp.Rational(1, sp.prime(i + 30)) for i in range(len(model.rates)))
+    pairs = zip(model.rates.items(), shares, strict=True)
+    return {model.symbols[name]: value * (1 + share) if value else share for (name, value), share in pairs}
+
+
+def require_solution(
+    generator: Generator, functions: Mapping[str, sp.Expr], rates: Mapping[sp.Symbol, sp.Expr]
+) -> None:
+    """dG/dt = L G must hold for the very expressions given, at a point of the unit disc where nothing is special."""
+    point = {z: sp.Rational(sp.prime(i + 12), sp.prime(i + 25)) for i, z in enumerate(generator.names.z)}
+    point[time] = sp.Rational(7, 13)
+    known = {state: function.xreplace(rates) for state, function in functions.items()}
+    for after in generator.names.states:
+        terms = [-known[after].diff(time)]
+        for before in generator.names.states:
+            operator = generator.block(after, before)
+            for orders, coefficient in operator.terms:
+                derivative = sp.diff(known[before], *zip(operator.z, orders, strict=True))
+                terms.append(coefficient.xreplace(rates) * derivative)
+        values = [sp.S(term).xreplace(point).evalf(_DIGITS) for term in terms]
+        size = sp.Add(*map(abs, values))
+        if not (size.is_finite and abs(sp.Add(*values)) <= _TOLERANCE * size):
+            raise AccuracyError(f"the law fails when it is substituted into the equation of state {after}")
