@@ -2,6 +2,8 @@
 
 from .equations.generator import generating_equations, master_equations
 from .equations.symmetry import symmetries
+from .exact.cumulants import exact_moments
+from .exact.search import exact_law
 from .exact.totals import total_count
 from .expansion.curves import characteristics
 from .expansion.finite_forms import first_order, flip_rate
@@ -21,6 +23,8 @@ __all__ = [
     "balances",
     "characteristics",
     "close",
+    "exact_law",
+    "exact_moments",
     "fast_limit",
     "first_order",
     "flip_rate",

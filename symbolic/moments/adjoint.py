@@ -23,7 +23,7 @@ def _all_exponents(species: int, order: int) -> tuple[Powers, ...]:
 
 
 @cache
-def _jump_moment(jump: JumpLaw, order: int, basis: str) -> Any:
+def jump_moment(jump: JumpLaw, order: int, basis: str) -> Any:
     """The expected power, or falling factorial, of the jump of one species."""
     value = sp.expand(change_basis((order,), basis, "factorial", lambda powers: jump.factorial_moment(*powers)))
     return int(value) if value.is_Integer else value
@@ -34,7 +34,7 @@ def _axis(order: int, jump: JumpLaw, law: int, basis: str) -> tuple[tuple[int, A
     """For one species: basis(N + jump, order) * basis(N, law), expanded in the basis."""
     terms: dict[int, Any] = {}
     for kept in range(order + 1):
-        weight = comb(order, kept) * _jump_moment(jump, order - kept, basis)
+        weight = comb(order, kept) * jump_moment(jump, order - kept, basis)
         # Falling factorials overlap: a product of two has a term for each number of shared factors.
         for shared in range(min(kept, law) + 1 if basis == "factorial" else 1):
             ways = comb(kept, shared) * comb(law, shared) * factorial(shared)
