@@ -82,7 +82,10 @@ def parser() -> argparse.ArgumentParser:
 
     solve = command("solve", "find the joint distribution", "--in", "--digits", "--plot")
     solve.add_argument(
-        "--method", default="exact", choices=["exact", "series", "resummed", "ssa"], help="default exact"
+        "--method",
+        default="exact",
+        choices=["exact", "series", "resummed", "ssa", "formula"],
+        help="default exact; formula evaluates the derived exact law",
     )
     solve.add_argument("--order", type=int, metavar="N", help="for series (default 10) and resummed (default 20)")
     solve.add_argument("--time", metavar="T", help="at this time after the initial state, instead of stationary")

@@ -7,7 +7,7 @@ from .results.distribution import Distribution
 from .solvers.exact import exact
 from .space.basins import require_bounded
 
-METHODS = ("exact", "series", "resummed", "ssa")
+METHODS = ("exact", "series", "resummed", "ssa", "formula")
 _DEFAULT_ORDER = {"series": 10, "resummed": 20}
 # Products of such a time with rates and counts still fit in a double.
 _LONGEST_TIME = 1e100
@@ -52,7 +52,8 @@ def stationary(
         The model, at its own rates.
     method : str
         "exact" solves the equation on a region that it chooses. "series" sums the expansion in one rate, and
-        "resummed" resums it. "ssa" simulates by Gillespie's direct method.
+        "resummed" resums it. "ssa" simulates by Gillespie's direct method. "formula" evaluates the law that
+        `symbolic.exact_law` derives.
     order : int, optional
         The last order of "series" (by default 10) or "resummed" (20).
     parameter : str, optional
@@ -85,6 +86,10 @@ def stationary(
     _require_options(method, digits, seed)
     if method == "exact":
         return exact(model, digits)
+    if method == "formula":
+        from .formulas.whole_law import from_formula
+
+        return from_formula(model, None, digits)
     if method == "ssa":
         from .simulation.ssa import simulate
 
@@ -113,9 +118,11 @@ def distribution_at(
     time : number or str
         The time t, not negative.
     method : str
-        "exact", or "ssa" for independent runs of Gillespie's direct method.
+        "exact"; "formula" for the law that `symbolic.exact_law` derives; or "ssa" for independent runs of
+        Gillespie's direct method.
     digits : int, optional
-        The digits that the result must have. The work is in double precision, and fails if that leaves fewer.
+        The digits that the result must have. "formula" raises its precision to give them. "exact" works in double
+        precision, and fails if that leaves fewer.
     seed : int
         The seed of the method "ssa".
 
@@ -132,8 +139,12 @@ def distribution_at(
         from .dynamics.transient import transient
 
         return transient(model, span).promising(digits)
+    if method == "formula":
+        from .formulas.whole_law import from_formula
+
+        return from_formula(model, exact_number(time, "the time"), digits)
     if method != "ssa":
-        raise InputError(f"a time needs the method exact or ssa, not {method}")
+        raise InputError(f"a time needs the method exact, formula or ssa, not {method}")
     from .simulation.ssa import simulate_to
 
     return simulate_to(model, span, seed)
