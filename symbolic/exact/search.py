@@ -11,6 +11,7 @@ from ..notation.display import Displayed
 from ..notation.symbols import time
 from .form import Form, Method
 from .independent import independent_law
+from .networks import network_law, network_law_in_time
 from .one_count import closed_law, implicit_law
 from .one_step import one_step_law
 from .poisson import poisson_product
@@ -19,13 +20,14 @@ from .poisson import poisson_product
 def _methods(model: Model, in_time: bool) -> dict[str, Method]:
     """By the words that introduce each one's reason for failing."""
     if in_time:
-        return {}
+        return {"as a network": network_law_in_time}
     single = len(model.species) == 1
     joint: dict[str, Method] = {
         "in parts": partial(independent_law, solve=derived),
         **({"as one ODE": closed_law} if single else {}),
         **({"by detailed balance": one_step_law} if single and len(model.states) == 1 else {}),
         "as a Poisson product": poisson_product,
+        "as a network": network_law,
     }
     if single:
         return joint | {"by recurrences": implicit_law}
