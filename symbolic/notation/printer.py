@@ -112,7 +112,10 @@ class Printer(LatexPrinter):
 
         def row(factors: list[sp.Expr], alone: bool) -> str:
             factors = sorted(factors, key=lambda factor: (not factor.is_Number, factor.is_Add, not _is_rate(factor)))
-            return " ".join(self.factor(f, f.is_Add and not (alone and len(factors) == 1)) for f in factors)
+            parts = [self.factor(f, f.is_Add and not (alone and len(factors) == 1)) for f in factors]
+            # Names of several letters would run into their neighbours.
+            words = any(part.startswith((r"\mathrm", r"\mathtt")) for part in parts)
+            return (r" \, " if words else " ").join(parts)
 
         head = rf"\frac{{{row(top, True) or 1}}}{{{row(bottom, True)}}}" if bottom else row(top, False)
         tail = [self.factor(f, f.is_Add or (isinstance(f, sp.Sum) and f is not large[-1])) for f in large]
