@@ -59,7 +59,7 @@ def through_mpmath(function: Callable[..., Any], *arguments: acb) -> acb:
     return acb(arb(to_arf(middle.real), error), arb(to_arf(middle.imag), error if middle.imag else 0))
 
 
-def _pfq(top: Sequence[acb], bottom: Sequence[acb], x: acb) -> acb:
+def pfq(top: Sequence[acb], bottom: Sequence[acb], x: acb) -> acb:
     shape = len(top), len(bottom)
     if shape == (0, 1):
         return x.hypgeom_0f1(*bottom)
@@ -86,7 +86,7 @@ def _scalar_function(call: sp.Expr) -> Callable[..., acb]:
     name = type(call).__name__
     if isinstance(call, sp.hyper):
         upper = len(call.ap)
-        return lambda *p: _pfq(p[:upper], p[upper:-1], p[-1])
+        return lambda *p: pfq(p[:upper], p[upper:-1], p[-1])
     if hasattr(call, "_imp_"):
         return partial(through_mpmath, type(call)._imp_)
     if name in ELEMENTARY:

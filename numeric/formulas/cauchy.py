@@ -21,7 +21,8 @@ from ...models import AccuracyError
 from ..base.precision import EPSILON, Array, mapped, working_digits
 from ..base.progress import report
 from .balls import midpoints, radii
-from .lambdified import Effort, Lambdified
+from .generating import GeneratingFunctions
+from .lambdified import Effort
 
 Shape = tuple[int, ...]
 # The error aimed at in each value of G, without digits: below rounding, or what a quadrature in doubles can reach.
@@ -32,6 +33,8 @@ _GUARD_DIGITS = 12
 _MOST_DIGITS = 6000
 # The grid lies this many digits further inside the torus than any result can feel, off the removable singularities.
 _INSIDE_DIGITS = 10
+# Rounding makes no positive coefficient this many times the size of the most negative one.
+_ABOVE_NOISE = 3
 # The points of one call, few enough for an interrupt to be felt; an integral multiplies them by its nodes.
 _BLOCK, _BLOCK_WITH_INTEGRALS = 16384, 2048
 
@@ -48,8 +51,20 @@ class Transform:
         """In the L1 norm, by the Cauchy-Schwarz inequality."""
         return math.sqrt(self.laws[0].size) * sum(self.noise)
 
+    def floor(self, state: int) -> float:
+        """A coefficient below this is lost in rounding.
+
+        In doubles the noise is spread over the grid, and the negative coefficients show how high it reaches.
+        In balls, where a stray coefficient would be refined without end, the floor is the bound itself.
+        """
+        law, noise = self.laws[state], self.noise[state]
+        if law.dtype == object:
+            return noise
+        return min(noise, max(-_ABOVE_NOISE * float(law.min()), noise / math.sqrt(law.size)))
+
     def marginal(self, axis: int) -> Array:
-        return sum(np.moveaxis(law, axis, 0).reshape(law.shape[axis], -1).sum(axis=1) for law in self.laws)
+        by_count = np.moveaxis(np.array(self.laws), axis + 1, 0)
+        return by_count.reshape(len(by_count), -1).sum(axis=1)
 
 
 def _blocks(shape: Shape, most: int) -> Iterator[tuple[slice, ...]]:
@@ -89,17 +104,16 @@ def _transform_in_balls(values: Array, shape: Shape) -> tuple[Array, float]:
 class Torus:
     """The generating function of each state, to `digits` decimal places or for double precision."""
 
-    def __init__(self, function: Lambdified, time: sp.Rational, digits: int | None) -> None:
-        """The arguments of the function are the time and then the z of each species."""
+    def __init__(self, function: GeneratingFunctions, time: sp.Rational, digits: int | None) -> None:
         self.function, self.time, self.digits = function, fmpq(int(time.p), int(time.q)), digits
         aim = _IN_DOUBLES if digits is None else 10.0**-digits
         self.places = round(-math.log10(aim))
         self.effort = Effort(self.places + _GUARD_DIGITS, aim, doubles=digits is None)
-        self.accepted = _WITH_INTEGRALS if digits is None and function.integrals else aim
+        self.accepted = _WITH_INTEGRALS if digits is None and function.has_integrals else aim
 
     def work(self, shape: Shape) -> float:
         """In multiplications of balls. Conjugate symmetry saves half."""
-        return self.function.work(dict(zip(self.function.arguments[1:], shape, strict=True)), self.effort) / 2
+        return self.function.work(shape, self.effort) / 2
 
     def _evaluate(self, steps: Sequence[Array], shape: Shape, radius: Sequence[fmpq], effort: Effort) -> Array:
         """values[state, ...] at z = radius exp(2 pi i steps / shape), with the precision raised where it must be."""
@@ -109,7 +123,7 @@ class Torus:
                 # Each axis has its own radius, since a singularity may lie where two variables are equal.
                 scale = radius[axis] * (1 - arb(axis + 2).log() / 10 ** (self.places + _INSIDE_DIGITS))
                 variables.append(scale * mapped(lambda k, size=size: acb(fmpq(2 * k, size)).exp_pi_i(), step))
-            parts = self.function(effort, acb(self.time), *variables)
+            parts = self.function(effort, acb(self.time), variables, self.places)
         grid = np.broadcast(*steps).shape
         values = np.array([np.broadcast_to(np.asarray(part, dtype=object), grid) for part in parts])
         poor = ~(radii(values).max(axis=0) <= self.accepted)
@@ -125,17 +139,21 @@ class Torus:
 
     def transform(self, shape: Shape) -> Transform:
         """On a grid of this shape. An axis of one point sums over its species."""
-        half = (*shape[:-1], shape[-1] // 2 + 1)
-        blocks = list(_blocks(half, _BLOCK_WITH_INTEGRALS if self.function.integrals else _BLOCK))
+        halved = shape.index(max(shape))
+        half = tuple(size // 2 + 1 if axis == halved else size for axis, size in enumerate(shape))
+        blocks = list(_blocks(half, _BLOCK_WITH_INTEGRALS if self.function.has_integrals else _BLOCK))
         values = np.empty((self.function.size, *half), dtype=object)
         for done, block in enumerate(blocks):
             report(f"evaluating the law on {math.prod(shape)} points", done, len(blocks))
             steps = np.ix_(*(np.arange(size)[cut] for size, cut in zip(half, block, strict=True)))
             values[(slice(None), *block)] = self._evaluate(steps, shape, [fmpq(1)] * len(shape), self.effort)
         invert = _transform_in_doubles if self.digits is None else _transform_in_balls
+        # The transforms expect conjugate symmetry along their last axis.
+        turned = np.moveaxis(values, halved + 1, -1)
+        turned_shape = (*shape[:halved], *shape[halved + 1 :], shape[halved])
         with working_digits(self.effort.digits):
-            laws, noise = zip(*(invert(part, shape) for part in values), strict=True)
-        return Transform(list(laws), list(noise))
+            laws, noise = zip(*(invert(part, turned_shape) for part in turned), strict=True)
+        return Transform([np.moveaxis(law, -1, halved) for law in laws], list(noise))
 
     def aliased(self, transform: Transform, axis: int) -> tuple[float, float]:
         """The probability of a count of L or more on this axis is at most the sum of these: seen, and unseen.

@@ -8,6 +8,7 @@ from scipy.fft import next_fast_len
 from ...models import Model
 from ..base.memory import TooLarge, memory_bytes
 from ..space.basins import landmarks
+from ..space.coordinates import coordinates
 from .cauchy import Shape, Torus, Transform
 
 # In multiplications of balls, of which a million take under a second. The tail of one species is found by trial,
@@ -63,13 +64,18 @@ def _covering(torus: Torus, sizes: list[float], most_work: float) -> tuple[Trans
 def _reach(torus: Torus, first: list[float], axis: int) -> float:
     """How far the law of one species stands above its rounding."""
     transform, _ = _covering(torus, [size if i == axis else 1 for i, size in enumerate(first)], _MOST_TRIAL_WORK)
-    floor = max(sum(transform.noise), torus.effort.tolerance)
+    floor = max(sum(map(transform.floor, range(torus.function.size))), torus.effort.tolerance)
     return _SPARE * np.flatnonzero(transform.marginal(axis).astype(float) > floor).max(initial=0) + 2
 
 
 def whole_transform(model: Model, time: float | None, torus: Torus) -> tuple[Transform, float]:
-    """The transform on a grid that holds the whole law, and a bound on the mass that lies beyond it."""
-    first = _first_sizes(model, time, torus)
-    if len(first) == 1:
+    """The transform on a grid that holds the whole law, and a bound on the mass that lies beyond it.
+
+    A species that a conservation law fixes is summed over, on an axis of one point.
+    """
+    free = coordinates(model, (model.initial_state, model.initial_counts)).free
+    first = [size if axis in free else 1 for axis, size in enumerate(_first_sizes(model, time, torus))]
+    if len(free) == 1:
         return _covering(torus, first, _MOST_TRIAL_WORK)
-    return _covering(torus, [_reach(torus, first, axis) for axis in range(len(first))], _MOST_WORK)
+    sizes = [_reach(torus, first, axis) if axis in free else 1 for axis in range(len(first))]
+    return _covering(torus, sizes, _MOST_WORK)

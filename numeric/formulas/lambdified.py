@@ -15,8 +15,10 @@ import sympy as sp
 from flint import acb, arb, fmpq
 
 from ...models import AccuracyError, OutOfReach
+from ...symbolic.exact.limits import epsilon
 from ..base.precision import Array, mapped
 from .balls import ELEMENTARY, ball_function, flat_arguments, midpoints, radii, widened
+from .entire import pfq_on_line
 from .panels import Lifetimes, Quadrature, nodes_for
 
 # What a quadrature in doubles aims at on each panel, and the most by which it may miss the one in balls.
@@ -58,11 +60,21 @@ def _written_out(total: sp.Sum) -> sp.Expr:
     return sp.Add(*(term.subs(index, k) for k in range(low, high + 1)))
 
 
+def _line_of(call: sp.hyper, variables: Sequence[sp.Symbol]) -> tuple[sp.Expr, ...]:
+    """(x0, x1, z) for an entire pFq of x0 + x1 z, unless FLINT has its asymptotic series, as for 0F1 and 1F1."""
+    present = [z for z in variables if z != epsilon and call.argument.has(z)]
+    if len(present) != 1 or len(call.bq) < max(2, len(call.ap)):
+        return ()
+    (z,) = present
+    slope = call.argument.diff(z)
+    return () if slope.has(z) else (call.argument.subs(z, 0), slope, z)
+
+
 class Lambdified:
     """Several expressions in the same arguments. Each distinct part of them is evaluated once."""
 
     def __init__(self, arguments: Sequence[sp.Symbol], expressions: Sequence[sp.Expr], doubles: bool = False) -> None:
-        self.arguments, self.size, self.doubles = tuple(arguments), len(expressions), doubles
+        self.arguments, self.doubles = tuple(arguments), doubles
         self.integrals: list[_Integral] = []
         self._names: dict[sp.Expr, str] = {symbol: f"x{i}" for i, symbol in enumerate(arguments)}
         self._functions: dict[str, Any] = {"ratio": self._ratio}
@@ -115,6 +127,8 @@ class Lambdified:
             raise OutOfReach(f"the law holds {part}, which cannot be evaluated")
         if self.doubles and not is_special:
             return self._call(getattr(np, name), part.args)
+        if isinstance(part, sp.hyper) and not self.doubles and (line := _line_of(part, self.arguments[1:])):
+            return self._call(partial(pfq_on_line, len(part.ap)), [*part.ap, *part.bq, *line])
         return self._special(ball_function(part), flat_arguments(part))
 
     def __call__(self, effort: Effort, *values: Any) -> list[Any]:
@@ -128,7 +142,8 @@ class Lambdified:
             cheap = effort.doubles and self.doubles and cost < _SPECIAL_COST
             total += math.prod(sizes.get(symbol, 1) for symbol in symbols) * cost * (_DOUBLE_COST if cheap else 1)
         for integral in self.integrals:
-            integrand = integral.in_doubles if effort.doubles else integral.in_balls
+            in_doubles = effort.doubles and epsilon not in integral.arguments
+            integrand = integral.in_doubles if in_doubles else integral.in_balls
             total += _RULES * nodes_for(effort.tolerance) * integrand.work(sizes, effort)
         return total
 
@@ -167,22 +182,24 @@ class _Integral:
 
     def _checked_doubles(self, effort: Effort, values: Sequence[Any]) -> Any:
         """In double precision, or None if balls show at a few points that cancellation spoils it."""
+        grid = np.broadcast(*values)
+        chosen = np.linspace(0, grid.size - 1, _PROBES).astype(int)
+        probes = [np.broadcast_to(x, grid.shape).flat[chosen] if np.ndim(x) else x for x in values]
+        truth = midpoints(self._integrate(effort, probes, doubles=False)[0])
         try:
+            rough, _ = self._integrate(effort, list(map(midpoints, probes)), doubles=True)
+            miss = np.max(abs(truth - rough) / (1 + abs(truth)))
+            if not miss <= _WORST_IN_DOUBLES:
+                return None
             found, error = self._integrate(effort, list(map(midpoints, values)), doubles=True)
         except AccuracyError:
             return None
         if not np.all(np.isfinite(found)):
             return None
-        chosen = np.linspace(0, found.size - 1, _PROBES).astype(int)
-        probes = [np.broadcast_to(x, found.shape).flat[chosen] if np.ndim(x) else x for x in values]
-        truth, _ = self._integrate(effort, probes, doubles=False)
-        miss = np.max(abs(midpoints(truth) - found.flat[chosen]) / (1 + abs(found.flat[chosen])))
-        if not miss <= _WORST_IN_DOUBLES:
-            return None
         return widened(found, error + _PROBE_MARGIN * miss * (1 + abs(found)))
 
     def __call__(self, effort: Effort, *values: Any) -> Any:
-        if effort.doubles and np.broadcast(*values).size > _PROBES:
+        if effort.doubles and epsilon not in self.arguments and np.broadcast(*values).size > _PROBES:
             found = self._checked_doubles(effort, values)
             if found is not None:
                 return found

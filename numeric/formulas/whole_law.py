@@ -10,15 +10,17 @@ import sympy as sp
 from ...models import AccuracyError, Model, OutOfReach
 from ...symbolic.exact.form import Form
 from ...symbolic.exact.search import ExactLaw, exact_law
+from ..base.memory import TooLarge
 from ..base.precision import EPSILON, Array, mapped, to_arf, working_digits
 from ..results.distribution import Distribution
 from ..results.summary import summarise
 from ..solvers.exact import MOST_WORKING_DIGITS, require_single_end
-from ..space.advice import instead_of_moments
+from ..space.advice import advising, instead_of_moments
 from ..space.basins import require_bounded
+from ..space.coordinates import coordinates
 from .cauchy import Torus
+from .generating import GeneratingFunctions
 from .grid_sizes import whole_transform
-from .lambdified import Lambdified
 
 # The probabilities of each state, indexed by the counts and zero where they are lost in rounding; and their L1 error.
 Laws = tuple[list[Array], float]
@@ -32,10 +34,14 @@ _PLACES_FOR_DOUBLES = 20
 
 @contextmanager
 def _advising(model: Model, time: float | None) -> Iterator[None]:
-    try:
-        yield
-    except OutOfReach as refusal:
-        raise OutOfReach(f"{refusal}{instead_of_moments(model, time)}") from None
+    """A model without a law may still have a lattice. One whose grid is too large has none."""
+    with advising(model, time):
+        try:
+            yield
+        except TooLarge:
+            raise
+        except OutOfReach as refusal:
+            raise OutOfReach(f"{refusal}{instead_of_moments(model, time)}") from None
 
 
 def _require_joint(model: Model, form: Form) -> None:
@@ -59,16 +65,16 @@ def _by_recurrence(model: Model, form: Form, places: int | None) -> Laws:
         return [mapped(to_arf, law) for law in laws], 2 * 10.0**-wanted
 
 
-def _by_cauchy(model: Model, function: Lambdified, time: sp.Rational | None, places: int | None) -> Laws:
+def _by_cauchy(model: Model, function: GeneratingFunctions, time: sp.Rational | None, places: int | None) -> Laws:
     torus = Torus(function, time or sp.S.Zero, places)
     transform, beyond = whole_transform(model, None if time is None else float(time), torus)
     # Aliased mass is missing where it belongs, and is counted where it does not.
     error, laws = transform.rounding + 2 * beyond + torus.effort.tolerance, []
-    for law, noise in zip(transform.laws, transform.noise, strict=True):
+    for state, (law, noise) in enumerate(zip(transform.laws, transform.noise, strict=True)):
         rounded = law.astype(float)
         if rounded.min() < -(noise + torus.effort.tolerance):
             raise AccuracyError(f"the derived law gives a negative probability, {rounded.min():.1e}")
-        lost = rounded <= noise
+        lost = rounded <= transform.floor(state)
         error += float(abs(rounded[lost]).sum())
         kept = np.where(lost, 0, law)
         laws.append(kept if places is None else mapped(lambda x: to_arf(x.mid() if x else 0), kept))
@@ -80,6 +86,8 @@ def _distribution(model: Model, laws: Laws, digits: int | None, details: dict[st
     places = [np.argwhere(table.astype(float) > 0) for table in tables]
     vector = np.concatenate([table[tuple(where.T)] for table, where in zip(tables, places, strict=True)])
     state, counts = np.repeat(np.arange(len(tables)), list(map(len, places))), np.concatenate(places)
+    space = coordinates(model, (model.initial_state, model.initial_counts))
+    counts = np.rint(space.offsets[state] + counts[:, list(space.free)] @ space.slopes).astype(np.int64)
     # Summing in doubles rounds too.
     error += 4 * EPSILON * (digits is None)
     if not abs(float(vector.sum() - 1)) <= error:
@@ -147,6 +155,6 @@ def from_formula(model: Model, time: sp.Rational | None, digits: int | None) -> 
             return _at_start(model, digits)
         if form.coefficients is not None:
             return _to_digits(model, form, partial(_by_recurrence, model, form), digits, details)
-        arguments = [ExactLaw.time, *(form.variables[species] for species in model.species)]
-        function = Lambdified(arguments, [sp.S(form.states[state]) for state in model.states])
+        variables = [form.variables[species] for species in model.species]
+        function = GeneratingFunctions(ExactLaw.time, variables, [form.states[state] for state in model.states])
         return _to_digits(model, form, partial(_by_cauchy, model, function, time), digits, details)
