@@ -17,7 +17,7 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb, fmpq
 
-from ...models import AccuracyError
+from ...models import AccuracyError, OutOfReach
 from ..base.precision import EPSILON, Array, mapped, working_digits
 from ..base.progress import report
 from .balls import midpoints, radii
@@ -31,6 +31,10 @@ _IN_DOUBLES, _WITH_INTEGRALS = 1e-18, 1e-12
 _GUARD_DIGITS = 12
 # A series that cancels further than this takes a second for each point.
 _MOST_DIGITS = 6000
+# The precision that a grid needs is first found at this many points of it, unless the grid is small.
+_SCOUTS, _SMALL_GRID = 8, 512
+# A function costs about this power of its digits. Second tries may cost this many multiplications: a minute or two.
+_COST_POWER, _MOST_EXTRA_WORK = 1.5, 5e8
 # The grid lies this many digits further inside the torus than any result can feel, off the removable singularities.
 _INSIDE_DIGITS = 10
 # Rounding makes no positive coefficient this many times the size of the most negative one.
@@ -115,8 +119,21 @@ class Torus:
         """In multiplications of balls. Conjugate symmetry saves half."""
         return self.function.work(shape, self.effort) / 2
 
-    def _evaluate(self, steps: Sequence[Array], shape: Shape, radius: Sequence[fmpq], effort: Effort) -> Array:
-        """values[state, ...] at z = radius exp(2 pi i steps / shape), with the precision raised where it must be."""
+    def _require_affordable(self, points: float, effort: Effort) -> None:
+        each = self.function.work([1] * len(self.function.variables), effort)
+        if points * each * (effort.digits / self.effort.digits) ** _COST_POWER > _MOST_EXTRA_WORK:
+            raise OutOfReach(
+                f"the law is known, but evaluating it needs over {effort.digits // 2} digits at each of "
+                f"{points:.0f} points, which would take too long"
+            )
+
+    def _evaluate(
+        self, steps: Sequence[Array], shape: Shape, radius: Sequence[fmpq], effort: Effort, stands_for: float = 0
+    ) -> Array:
+        """values[state, ...] at z = radius exp(2 pi i steps / shape), with the precision raised where it must be.
+
+        A scout `stands_for` many points, and the work is refused if raising the precision of them all is too dear.
+        """
         with working_digits(effort.digits):
             variables = []
             for axis, (step, size) in enumerate(zip(steps, shape, strict=True)):
@@ -134,19 +151,25 @@ class Torus:
             # An integral's error may be magnified by the rest of the formula. Doubles end near 1e-300.
             tolerance = max(effort.tolerance / 10**_GUARD_DIGITS, 1e-300)
             harder = replace(effort, digits=2 * effort.digits, tolerance=tolerance, doubles=False)
-            values[:, poor] = self._evaluate(again, shape, radius, harder)
+            self._require_affordable(poor.sum() * stands_for, harder)
+            values[:, poor] = self._evaluate(again, shape, radius, harder, stands_for)
         return values
 
     def transform(self, shape: Shape) -> Transform:
         """On a grid of this shape. An axis of one point sums over its species."""
         halved = shape.index(max(shape))
         half = tuple(size // 2 + 1 if axis == halved else size for axis, size in enumerate(shape))
+        unit_radius = [fmpq(1)] * len(shape)
+        if math.prod(half) > _SMALL_GRID:
+            # Between the points 1 and -1, which may be singular on their own.
+            scouts = [np.linspace(0, size // 2, _SCOUTS + 2)[1:-1].astype(int) for size in shape]
+            self._evaluate(scouts, shape, unit_radius, self.effort, math.prod(half) / _SCOUTS)
         blocks = list(_blocks(half, _BLOCK_WITH_INTEGRALS if self.function.has_integrals else _BLOCK))
         values = np.empty((self.function.size, *half), dtype=object)
         for done, block in enumerate(blocks):
             report(f"evaluating the law on {math.prod(shape)} points", done, len(blocks))
             steps = np.ix_(*(np.arange(size)[cut] for size, cut in zip(half, block, strict=True)))
-            values[(slice(None), *block)] = self._evaluate(steps, shape, [fmpq(1)] * len(shape), self.effort)
+            values[(slice(None), *block)] = self._evaluate(steps, shape, unit_radius, self.effort)
         invert = _transform_in_doubles if self.digits is None else _transform_in_balls
         # The transforms expect conjugate symmetry along their last axis.
         turned = np.moveaxis(values, halved + 1, -1)

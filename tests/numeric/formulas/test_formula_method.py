@@ -198,11 +198,18 @@ def test_a_true_pole_is_an_error():
         Torus(GeneratingFunctions(t, [z], [z / t]), sp.S.Zero, None).transform((2,))
 
 
+def test_a_large_grid_of_deep_cancellation_is_refused():
+    vanishing = sp.hyper([1], [1], 20_000 * (1 - z)) - sp.exp(20_000 * (1 - z))
+    with pytest.raises(OutOfReach, match="digits at each of .* too long"):
+        Torus(GeneratingFunctions(t, [z], [1 + vanishing]), sp.S.Zero, None).transform((40_000,))
+
+
 def test_refusals_name_their_cause():
     with pytest.raises(OutOfReach, match="only for the total count.*; use solve$"):
         stationary(from_text("=> A; 2\n=> B; 2\nA => ; A*(A + B)\nB => ; B*(A + B)\nA => B; A^2"), "formula")
-    with pytest.raises(OutOfReach, match="total count|merged"):
-        stationary(load("exclusive"), "formula")
+    star = "".join(f"On => R{i}; On*X\nR{i} => On; R{i}\n" for i in range(17))
+    with pytest.raises(OutOfReach, match="states merged.*; use solve$"):
+        stationary(from_text(star + "On => On + X; On\nX => ; X\nOn = 1"), "formula")
     with pytest.raises(OutOfReach, match="too large"):
         stationary(from_text(BIRTH_DEATH + "k = 1e9"), "formula")
     with pytest.raises(InputError, match="no stationary state"):
