@@ -1,11 +1,15 @@
 """Each case times a piece of work beside its baseline, after checking that the two agree."""
 
+import runpy
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import mpmath
 import numpy as np
@@ -13,8 +17,9 @@ import scipy.sparse as sparse
 import sympy as sp
 from scipy.sparse.linalg import spsolve
 
-from geneswitch import numeric, symbolic
-from geneswitch.models import load
+from geneswitch import derivations, numeric, symbolic
+from geneswitch.derivations import law_sections
+from geneswitch.models import Model, OutOfReach, from_text, load
 from geneswitch.numeric.sweeps.grids import grid
 
 SWITCH = load("exclusive")
@@ -229,6 +234,55 @@ def sweep() -> Result:
     return faster("200-point sweep on two cores, against one", two, one, 1.6)
 
 
+_TELEGRAPH = """
+Off => On; u*Off
+On => Off; f*On
+On => On + X; k*On
+X => ; d*X
+u = 0.7; f = 1.1; k = 1000; d = 1.25; Off = 1
+"""
+
+
+def formula() -> Result:
+    model = from_text(_TELEGRAPH, "telegraph")
+    (ours, law), (baseline, lattice) = (
+        timed(lambda m=m: numeric.stationary(model, m), 7) for m in ("formula", "exact")
+    )
+    size = max(len(result.marginal()) for result in (law, lattice))
+    first, second = (np.pad(r.marginal(), (0, size - len(r.marginal()))) for r in (law, lattice))
+    require(abs(first - second).sum() <= law.error + lattice.error, "the law")
+    work = "telegraph gene at k = 1000 by `--method formula`, derivation included, against its lattice solve"
+    return dearer(work, ours, baseline, 20)
+
+
+def _derive_without_laws() -> None:
+    sections = dict.fromkeys(("stationary_law", "law_in_time", "exact_moments"), lambda *_: None)
+    with patch.multiple(law_sections, **sections):
+        derivations.derive(SWITCH)
+
+
+def _both_forms(model: Model, in_time: bool) -> Any:
+    """None where there is no law. The time that it takes to say so counts too."""
+    try:
+        law = symbolic.exact_law(model, in_time)
+    except OutOfReach:
+        return None
+    return law.general
+
+
+def exact_laws() -> Result:
+    gallery = runpy.run_path(str(Path(__file__).parent.parent / "docs" / "gallery.py"))["MODELS"]
+    seconds, forms = {}, {}
+    for name, (_, text, when) in gallery.items():
+        seconds[name], forms[name] = timed(partial(_both_forms, from_text(text, name), when is not None))
+    slowest, refused = max(seconds, key=seconds.__getitem__), [name for name, form in forms.items() if form is None]
+    work = (
+        f"the slowest `exact_law` of the gallery, with its general form ({slowest}"
+        f"{'; no law for ' + ', '.join(refused) if refused else ''}), against `derive` without its exact laws"
+    )
+    return dearer(work, seconds[slowest], timed(_derive_without_laws)[0], 1)
+
+
 CASES = {
     case.__name__: case
     for case in (
@@ -242,5 +296,7 @@ CASES = {
         series_order,
         series_digits,
         sweep,
+        formula,
+        exact_laws,
     )
 }
