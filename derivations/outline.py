@@ -8,7 +8,7 @@ from ..models.errors import MAX_MOMENT_ORDER, MAX_SERIES_ORDER, require_within, 
 from ..numeric.base.progress import report
 from ..symbolic.moments.closures import find_closure
 from ..symbolic.notation.typeset import aligned
-from . import moment_sections, series_sections
+from . import law_sections, moment_sections, series_sections
 from .document import Document, Traced
 
 
@@ -24,6 +24,9 @@ def _parts(
         parameter = book.model.rate_symbol(str(parameter)).name
     parts: list[Callable[[Document, Traced], None]] = [
         series_sections.equations,
+        law_sections.stationary_law,
+        law_sections.law_in_time,
+        law_sections.exact_moments,
         partial(series_sections.expansion, order=order, parameter=parameter, explicit=explicit),
         partial(moment_sections.moments, order=moment_order, closure=closure),
         moment_sections.slow_limit,

@@ -84,7 +84,7 @@ class Distribution(TabulatedSummary):
         if digits is not None and self.summary.missing_digits(digits):
             raise AccuracyError(
                 f"this result has an L1 error of {self.error:.1e}, which leaves fewer than {digits} digits; "
-                "only the stationary methods exact and series can raise their precision"
+                "only the method formula, and the stationary exact and series, can raise their precision"
             )
         return replace(self, digits=digits)
 
@@ -133,7 +133,7 @@ class Distribution(TabulatedSummary):
         # Parity or a conservation law can leave gaps, which are not valleys.
         reach = [2 * max(1, int(np.gcd.reduce(column - column[0]))) + 1 for column in self.counts.T]
         nearby = ndimage.maximum_filter(table, size=reach, mode="constant")
-        rounding = self.error if self.method == "exact" else 0.0
+        rounding = self.error if self.method in ("exact", "formula") else 0.0
         top = (table >= nearby * (1 - _LEVEL)) & (table > max(10 * rounding, _LOWEST_PEAK * table.max()))
         labels, count = ndimage.label(top, structure=np.ones([3] * table.ndim))
         found = ndimage.maximum_position(table, labels, range(1, count + 1))
