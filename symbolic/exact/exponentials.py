@@ -87,7 +87,9 @@ class Exponentials:
     @property
     def expression(self) -> sp.Expr:
         network, w = self.network, list(self.network.w.values())
-        total = sp.Add(*(c.expression * time**n * sp.exp(rate.expression * time) for c, n, rate in self.terms))
+        total = sp.Add(*(network.written(c) * time**n * sp.exp(rate.expression * time) for c, n, rate in self.terms))
+        if len(self.terms) == 2:
+            total = sp.factor_terms(total)
         if any(term.rate.expression.xreplace(network.meanings).has(*w) for term in self.terms):
             # Rates that depend on z coincide at some z, often at z = 1.
             return limiting(total.xreplace(network.meanings).xreplace({each: each - epsilon for each in w}))

@@ -15,6 +15,7 @@ from sympy.utilities.iterables import strongly_connected_components
 from ...models import Model, OutOfReach, Reaction
 from ...models.jumps import Burst, JumpLaw
 from .fractions import Field, Ratio
+from .limits import epsilon
 from .roots import roots_of
 from .substitution import nearby_rates
 
@@ -52,7 +53,9 @@ class Network:
         self.definitions: list[tuple[list[sp.Symbol], Ratio]] = []
         self._unused = [sp.Symbol(f"lambda_{i + 1}") for i in range(3 * len(self.names))]
         terms = [term for reaction in model.reactions for term in self._terms(reaction)]
-        self.field = Field([q, x, *self._unused, *self.U.values(), *self.w.values(), *(term for _, term in terms)])
+        self.field = Field(
+            [q, x, epsilon, *self._unused, *self.U.values(), *self.w.values(), *(term for _, term in terms)]
+        )
         self.immigration = [self.field(term) for actor, term in terms if actor is None]
         self.drift = {
             name: sum((self.field(term) for actor, term in terms if actor == name), self.field(0))
@@ -100,6 +103,10 @@ class Network:
             ratio = ratio.at(self.U[name], 0)
         return ratio
 
+    def written(self, ratio: Ratio) -> sp.Expr:
+        """Factored, with the terms in each w collected."""
+        return sp.collect(ratio.expression, list(self.w.values()))
+
     def value(self, ratio: Ratio) -> sp.Expr:
         """At the rates, and at a point z where nothing is special."""
         point = {w: -sp.Rational(100, sp.prime(i + 50)) for i, w in enumerate(self.w.values())}
@@ -117,7 +124,7 @@ class Network:
 
     def roots(self, polynomial: Ratio) -> list[Ratio]:
         """All the zeros in x, repeated as often as they occur. Those of an irreducible factor get names."""
-        found = []
+        found: list[Ratio] = []
         for factor in polynomial.factors(x):
             found += [-factor.at(x, 0)] if factor.degree(x) == 1 else map(self.field, self._named_roots(factor))
         return found

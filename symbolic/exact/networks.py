@@ -18,7 +18,9 @@ from ..equations.generator import generator
 from ..notation.symbols import equation, time
 from .first_order import Network, x
 from .form import Form, Step, variables_of
+from .limits import guarded
 from .offspring import Offspring, exponential
+from .roots import Root
 from .substitution import require_solution
 from .written import N, collected, convolved
 
@@ -43,18 +45,24 @@ def _by_state(network: Network, law: sp.Expr) -> dict[str, sp.Expr]:
     return states
 
 
-def _require_start(network: Network, form: Form, in_time: bool) -> None:
+def _evaluable(network: Network, function: sp.Expr) -> sp.Expr:
+    """At the rates. Compiled, a formula in pFq is evaluated far faster, and however much its terms cancel."""
+    function = function.xreplace(network.rates)
+    return guarded(function) if function.has(sp.hyper, Root, sp.I) and not function.has(sp.Integral) else function
+
+
+def _require_start(network: Network, total: sp.Expr, states: Mapping[str, sp.Expr], in_time: bool) -> None:
     """In time the law must start as the model does. A stationary one must sum to 1."""
-    model, variables = network.model, form.variables
+    model, variables = network.model, variables_of(network.model)
     if in_time:
         point = {z: sp.Rational(i + 2, i + 3) for i, z in enumerate(variables.values())} | {time: sp.S.Zero}
         start = sp.Mul(*(point[z] ** network.start[name] for name, z in variables.items()))
-        pairs = [(function, start * int(state == model.initial_state)) for state, function in form.states.items()]
+        pairs = [(function, start * int(state == model.initial_state)) for state, function in states.items()]
     else:
         point, start = dict.fromkeys(variables.values(), sp.S.One), sp.S.One
-        pairs = [(sp.Add(*form.states.values()), start)]
-    for function, expected in [*pairs, (form.total, start)]:
-        value = sp.S(function.xreplace(network.rates | point)).evalf(_DIGITS)
+        pairs = [(sp.Add(*states.values()), start)]
+    for function, expected in [*pairs, (total, start)]:
+        value = sp.S(function.xreplace(point)).evalf(_DIGITS)
         if not (value.is_finite and abs(value - expected) <= _TOLERANCE):
             raise AccuracyError("the law fails its initial condition" if in_time else "the law does not sum to 1")
 
@@ -82,7 +90,8 @@ def _probability_step(total: sp.Expr, variables: Mapping[str, sp.Symbol]) -> tup
     factors = []
     for factor in sp.Mul.make_args(rest):
         base, power = factor.as_base_exp()
-        factors += [part**power for part in sp.Mul.make_args(base)] if base.is_Mul else [factor]
+        parts = (part.as_base_exp() for part in sp.Mul.make_args(base))
+        factors += [inner ** (own * power) for inner, own in parts] if base.is_Mul else [factor]
     sequences = [sequence for factor in factors if (sequence := _coefficient(factor, z)) is not None]
     if len(sequences) < len(factors) or rest == 1:
         return ()
@@ -134,8 +143,9 @@ def _law(model: Model, at_rates: bool, in_time: bool) -> Form:
     total = shown.xreplace(meanings)
     method = "following the offspring of each molecule"
     form = Form(method, variables, total, states, steps + _probability_step(total, variables), meanings=meanings)
-    require_solution(generator(model), states, network.rates)
-    _require_start(network, form, in_time)
+    known = {state: _evaluable(network, function) for state, function in states.items()}
+    require_solution(generator(model), known, network.rates)
+    _require_start(network, _evaluable(network, total), known, in_time)
     return form
 
 

@@ -6,11 +6,12 @@ import sympy as sp
 
 from ...models import OutOfReach
 from ..notation.symbols import time
-from .driven import Matrix, driven_block
+from .driven import Matrix, driven_block, inverse_of
 from .exponentials import Exponentials, Term, constant_block
 from .first_order import Network, depends, q
 from .fractions import Ratio
 from .limits import Limiting
+from .quadrature import Quadrature
 
 age = sp.Symbol("tau", positive=True)
 
@@ -49,10 +50,13 @@ class Offspring:
         if not self.in_time and block[0] not in network.sites:
             self._require_extinction(matrix)
         if any(set(network.felt(entry)) & set(block) for row in matrix for entry in row):
-            return self._branching(block)
+            self._branching(block)
+            return
         forcing = [network.without(network.drift[name], block) for name in block]
         sources = [found for source in forcing if (found := Exponentials.of(network, source, self.sums))]
         constant = self._constant(matrix)
+        if constant and not self.in_time and block[0] not in network.sites:
+            self._lifetime_areas(block, constant, forcing)
         if constant and len(sources) == len(block):
             start = [network.field(network.w[name]) for name in block]
             self.sums |= zip(block, constant_block(network, constant, sources, start), strict=True)
@@ -69,6 +73,13 @@ class Offspring:
             return None
         zero = self.network.field(0)
         return [[sum((term.weight for term in each.terms), zero) for each in row if each] for row in sums]
+
+    def _lifetime_areas(self, block: list[str], matrix: Matrix, forcing: Sequence[Ratio]) -> None:
+        """Integrated over all time, dU/dt = A U + forcing reads -w = A * areas + integral of the forcing."""
+        network = self.network
+        totals = [network.w[name] + self.integral([source], False) for name, source in zip(block, forcing, strict=True)]
+        for name, row in zip(block, inverse_of(matrix) or (), strict=True):
+            self.areas[name] = sp.Add(*((-entry).expression * total for entry, total in zip(row, totals, strict=True)))
 
     def _require_extinction(self, matrix: Matrix) -> None:
         """The mean offspring dies out if every leading minor of minus its matrix is positive."""
@@ -90,7 +101,7 @@ class Offspring:
 
     def _alone(self, name: str, slope: Ratio, forcing: Ratio) -> None:
         """dU/dt = slope(t) U + forcing(t)."""
-        network, w = self.network, self.network.w[name]
+        w = self.network.w[name]
         if not slope - forcing:
             # A molecule that lasts for ever is a source.
             self.U[name] = (1 + w) * exponential(self.integral([slope], True)) - 1
@@ -102,9 +113,10 @@ class Offspring:
         except OutOfReach:
             factor = exponential(self.integral([slope], True))
             source = self._put_in(forcing) / factor
-            if source.has(sp.Integral):
-                raise OutOfReach("its offspring would be an integral of an integral") from None
-            self.U[name] = factor * (w + sp.Integral(source.xreplace({time: age}), (age, 0, time)))
+            # A stationary law may need no more than the area.
+            if source.has(sp.Integral, Limiting) and (self.in_time or name not in self.areas):
+                raise OutOfReach("its offspring would be an integral of an integral or a limit") from None
+            self.U[name] = factor * (w + Quadrature(source.xreplace({time: age}), (age, 0, time)))
         self._messenger_area(name, slope, forcing)
 
     def _messenger_area(self, name: str, slope: Ratio, forcing: Ratio) -> None:
@@ -168,7 +180,11 @@ class Offspring:
             self.limits |= {name: each - 1 for name, each in zip(block, solved, strict=True)}
 
     def _put_in(self, formula: Ratio) -> sp.Expr:
-        return formula.expression.xreplace({self.network.U[name]: U for name, U in self.U.items()})
+        """The formula as a function of time, with a denominator that reads 1 - m U."""
+        network = self.network
+        constant = network.without(formula.denominator, network.names)
+        quotient = (formula.numerator / constant).expression / sp.expand((formula.denominator / constant).expression)
+        return quotient.xreplace({network.U[name]: U for name, U in self.U.items()})
 
     def _total(self, terms: Exponentials, in_time: bool | None = None) -> sp.Expr:
         in_time = self.in_time if in_time is None else in_time
@@ -218,7 +234,7 @@ class Offspring:
             # A quadrature to infinity expects a decay on the scale of 1, so time is measured by the slowest loss.
             leaving = (network.drift[name].diff(network.U[name]) for block in network.blocks(felt) for name in block)
             unit = min(-network.value(network.without(rate, network.names)) for rate in leaving)
-        return sp.Integral(integrand.xreplace({time: age / unit}) / unit, (age, 0, time if in_time else sp.oo))
+        return Quadrature(integrand.xreplace({time: age / unit}) / unit, (age, 0, time if in_time else sp.oo))
 
 
 def exponential(exponent: sp.Expr) -> sp.Expr:
