@@ -1,8 +1,9 @@
-"""Write the generated files: those named on the command line (derivation, errata, closures, api), or all."""
+"""Write the generated files: those named on the command line (derivation, errata, closures, api, gallery), or all."""
 
 import importlib
 import inspect
 import re
+import runpy
 import sys
 import warnings
 from pathlib import Path
@@ -81,11 +82,15 @@ def api_page() -> str:
     return "\n\n".join(parts) + "\n"
 
 
+def gallery() -> None:
+    runpy.run_path(str(DOCS / "gallery.py"))["write"]()
+
+
 def api() -> None:
     (DOCS / "api.md").write_text(api_page(), "utf-8")
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (derivation, errata, closures, api)}
+    jobs = {job.__name__: job for job in (derivation, errata, closures, api, gallery)}
     for name in sys.argv[1:] or jobs:
         jobs[name]()

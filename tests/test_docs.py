@@ -28,7 +28,7 @@ def test_every_public_function_names_its_arguments_and_has_an_example():
             assert ">>>" in text and "Parameters" in text, name
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/models.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md", "docs/models.md", "docs/laws.md"])
 def test_the_examples_in_the_docs_run(tex, capsys, tmp_path, monkeypatch, page):
     """Lines after `$ geneswitch` are run, and what follows each must be in its output; so are Python blocks."""
     monkeypatch.chdir(tmp_path)

@@ -46,3 +46,13 @@ def test_the_api_page_is_fresh():
     assert runpy.run_path(str(ROOT / "docs" / "generate.py"))["api_page"]() == (ROOT / "docs" / "api.md").read_text(
         "utf-8"
     )
+
+
+GALLERY = runpy.run_path(str(ROOT / "docs" / "gallery.py"))
+
+
+@pytest.mark.parametrize(
+    "name", [name if "tele" in name else pytest.param(name, marks=pytest.mark.slow) for name in GALLERY["MODELS"]]
+)
+def test_the_gallery_is_fresh(name):
+    assert GALLERY["entry"](name) in (ROOT / "docs" / "gallery.md").read_text("utf-8")

@@ -14,9 +14,9 @@ import sympy as sp
 
 from ...models import OutOfReach
 from ..notation.symbols import time
-from .first_order import Network, depends, q, x
 from .fractions import Ratio
 from .limits import epsilon, guarded
+from .molecules import Network, depends, q, x
 
 Matrix = Sequence[Sequence[Ratio]]
 # A sum of functions, each with its weight.

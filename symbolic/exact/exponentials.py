@@ -7,9 +7,9 @@ import sympy as sp
 
 from ...models import OutOfReach
 from ..notation.symbols import time
-from .first_order import Network
 from .fractions import Ratio, TooLong
 from .limits import epsilon, limiting
+from .molecules import Network
 
 # Products of longer sums take seconds.
 _MOST_TERMS = 60

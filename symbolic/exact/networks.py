@@ -16,9 +16,9 @@ import sympy as sp
 from ...models import AccuracyError, Model, OutOfReach
 from ..equations.generator import generator
 from ..notation.symbols import equation, time
-from .first_order import Network, x
 from .form import Form, Step, variables_of
 from .limits import guarded
+from .molecules import Network, x
 from .offspring import Offspring, exponential
 from .roots import Root
 from .substitution import require_solution

@@ -8,9 +8,9 @@ from ...models import OutOfReach
 from ..notation.symbols import time
 from .driven import Matrix, driven_block, inverse_of
 from .exponentials import Exponentials, Term, constant_block
-from .first_order import Network, depends, q
 from .fractions import Ratio
 from .limits import Limiting
+from .molecules import Network, depends, q
 from .quadrature import Quadrature
 
 age = sp.Symbol("tau", positive=True)

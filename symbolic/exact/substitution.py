@@ -11,6 +11,8 @@ from ..notation.symbols import time
 _DIGITS = 30
 # Terms that are each good to 30 digits must cancel to 20.
 _TOLERANCE = 1e-20
+# Where the rates are spread more widely than this, the point moves towards z = 1, to keep each pFq's argument small.
+_PLAIN_SPREAD, _NEAREST = 100, 10**4
 
 
 def nearby_rates(model: Model) -> dict[sp.Symbol, sp.Expr]:
@@ -24,7 +26,9 @@ def require_solution(
     generator: Generator, functions: Mapping[str, sp.Expr], rates: Mapping[sp.Symbol, sp.Expr]
 ) -> None:
     """dG/dt = L G must hold for the very expressions given, at a point of the unit disc where nothing is special."""
-    point = {z: sp.Rational(sp.prime(i + 12), sp.prime(i + 25)) for i, z in enumerate(generator.names.z)}
+    sizes = [abs(value) for value in rates.values() if value] or [sp.S.One]
+    nearer = min(_NEAREST, sp.ceiling(max(sizes) / min(sizes) / _PLAIN_SPREAD))
+    point = {z: 1 - sp.Rational(sp.prime(i + 16), sp.prime(i + 25)) / nearer for i, z in enumerate(generator.names.z)}
     point[time] = sp.Rational(7, 13)
     known = {state: function.xreplace(rates) for state, function in functions.items()}
     for after in generator.names.states:
