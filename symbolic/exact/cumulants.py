@@ -95,5 +95,6 @@ def exact_moments(model: Model, order: int = 2) -> ExactMoments:
                 fano[a] = 1 + _in_terms(value / means[a] - 1)
             covariance[a, b] = means[a].expression * fano[a] if a == b and a in fano else _in_terms(value)
     variance = {x: covariance[x, x] for x in means if (x, x) in covariance}
-    moments, mean = ({key: value.expression for key, value in table.items()} for table in (raw, means))
+    moments = {powers: value.expression for powers, value in raw.items()}
+    mean = {name: value.expression for name, value in means.items()}
     return ExactMoments(model, moments, mean, variance, fano, covariance, unclosed)

@@ -55,7 +55,7 @@ class Hypergeometric:
         own = [weight.diff(self.z) + weight * self.slope for weight in weights]
         inner = self.argument.diff(self.z)
         raised = [weight * inner * self.top.at(n, k) / self.bottom.at(n, k) for k, weight in enumerate(weights)]
-        return [a + b for a, b in zip([*own, 0], [0, *raised], strict=True)]
+        return [a + b for a, b in zip([*own, inner * 0], [inner * 0, *raised], strict=True)]
 
     def weights(self, operator: Operator) -> list[Ratio]:
         """The operator applied to y, as weights of the F_k."""
@@ -135,7 +135,7 @@ def solutions(ode: Operator, z: sp.Symbol, value: Value) -> Iterator[Hypergeomet
     exponents = [_exponents(ode, point, z, within) for point, within in zip(points, inside, strict=True)]
     for i in (i for i, within in enumerate(inside) if within):
         others = [[(point, x) for x in exponents[j]] for j, point in enumerate(points) if j != i]
-        for growth, *chosen in islice(product(_growths(ode, z), *others), _MOST_TRIALS):
+        for growth, chosen in islice(product(_growths(ode, z), product(*others)), _MOST_TRIALS):
             powers = tuple((point, exponent) for point, exponent in chosen if exponent)
             (rest,) = primitive([conjugated(ode, _slope(growth, powers, z), z)])
             if (series := _series(rest, points[i], z)) is not None:

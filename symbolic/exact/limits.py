@@ -8,11 +8,13 @@ import mpmath
 import sympy as sp
 from sympy.printing.pycode import MpmathPrinter
 
-from ...models import AccuracyError
+from ...models import AccuracyError, OutOfReach
 
 epsilon = sp.Dummy("epsilon")
 # Epsilon lies this many bits below the precision asked for, and so does the error of stopping there.
 _GUARD_BITS = 64
+# With terms of exp(size) beyond this, one value takes many seconds.
+_LARGEST_SIZE = 4000
 # The spare precision is doubled until the value stands still, at most this often.
 _MOST_DOUBLINGS = 8
 # A value that is exactly zero never stands still. Below the smallest double, it is taken to have done so.
@@ -43,6 +45,8 @@ class Limiting(sp.Function):
 
     @staticmethod
     def _imp_(function: Callable[..., Any], size: Any, *arguments: Any) -> Any:
+        if size > _LARGEST_SIZE:
+            raise OutOfReach(f"the law's terms reach exp({int(size)}) and cancel; the limit is exp({_LARGEST_SIZE})")
         wanted, before = mpmath.mp.prec, None
         bits = wanted + _GUARD_BITS
         for doubling in range(_MOST_DOUBLINGS):

@@ -73,7 +73,7 @@ class OneCount:
 
     def reductions(self) -> Iterator[tuple[int | None, Reduction]]:
         """For the total first. It may have an apparent singular point where one state has none."""
-        size, reasons, found = len(self.keys), [], False
+        size, reasons, found = len(self.keys), list[OutOfReach](), False
         for kept in (None, *range(size)) if size > 1 else (None,):
             if (found or sum(isinstance(r, TooLong) for r in reasons) > 1) and size > _MOST_STATES_TRIED:
                 return

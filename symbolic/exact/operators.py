@@ -114,7 +114,7 @@ def reduced(system: Sequence[Sequence[Operator]], kept: int | None, z: sp.Symbol
         rows = [[added(row[i], row[last], -1) if i != last else row[i] for i in range(size)] for row in rows]
     # Probability is conserved, so the sum of the equations is the simplest of them.
     rows[-1] = [reduce(added, column) for column in zip(*rows, strict=True)]
-    rows, pivots = list(map(primitive, rows)), {}
+    rows, pivots = list(map(primitive, rows)), dict[int, list[Operator]]()
     while len(pivots) < len(others):
         # An unknown that some equation holds without derivatives is simply solved for.
         waiting = [i for i in others if i not in pivots]
