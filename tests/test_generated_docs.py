@@ -38,7 +38,7 @@ def test_the_closure_table_is_fresh(rates, closure, order):
 
 def test_links_lead_somewhere():
     pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
-    targets = [page.parent / link for page in pages for link in re.findall(r"\]\(([\w./]+)", page.read_text("utf-8"))]
+    targets = [page.parent / link for page in pages for link in re.findall(r"\]\(([\w./-]+)", page.read_text("utf-8"))]
     assert len(targets) > 10 and [target for target in targets if not target.exists()] == []
 
 

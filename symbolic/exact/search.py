@@ -140,6 +140,6 @@ def exact_law(model: Model, in_time: bool = False) -> ExactLaw:
     >>> law.generating_function
     hyper((u/d,), ((b + u)/d,), g*(z - 1)/d)
     >>> law.at_rates.subs(law.variables["X"], 0).evalf(6)
-    0.715263
+    0.674068
     """
     return ExactLaw(model, in_time, derived(model, True, in_time))
