@@ -11,6 +11,8 @@ from ...models import OutOfReach
 
 # Beyond this many terms, each further step takes seconds.
 _MOST_TERMS = 6000
+# The terms of all the results in one field. This many take a few seconds.
+_MOST_WORK = 3_000_000
 
 
 class TooLong(OutOfReach):
@@ -34,6 +36,7 @@ class Field:
 
         self.generators = list(sp.ordered(set().union(*map(_leaves, expressions))))
         self.context = flint.fmpq_mpoly_ctx.get(("x", len(self.generators)), "degrevlex")
+        self.work = 0
         self.index = {generator: i for i, generator in enumerate(self.generators)}
 
     def __call__(self, expression: Any) -> "Ratio":
@@ -60,6 +63,9 @@ class Ratio:
     def __init__(self, field: Field, top: Any, bottom: Any) -> None:
         if max(len(top), len(bottom)) > _MOST_TERMS:
             raise TooLong(f"the formulas grow beyond {_MOST_TERMS} terms")
+        field.work += len(top) + len(bottom)
+        if field.work > _MOST_WORK:
+            raise TooLong(f"the algebra passes {_MOST_WORK:,} terms in all")
         common = top.gcd(bottom)
         bottom = bottom / common
         lead = bottom.leading_coefficient()

@@ -7,12 +7,14 @@ of a gene, with all that it makes, is such a part too.
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import product
+from typing import Any
 
 import sympy as sp
 
 from ...models import Model, OutOfReach, Reaction
-from ..notation.symbols import equation
+from ..notation.symbols import equation, time
 from .form import Form, Method, Step, variables_of
+from .lumping import transitions_of
 
 # The sites that hold a molecule, with their amounts.
 Holding = frozenset[tuple[str, int]]
@@ -44,6 +46,26 @@ def _components(model: Model) -> list[Model]:
         groups.append((names, reactions))
     changing = [reactions for _, reactions in groups if any(r.burst or r.reactants != r.products for r in reactions)]
     return [_part(model, reactions, _amounts(model)) for reactions in changing] if len(changing) > 1 else []
+
+
+def _unheeded_switch(model: Model, at_rates: bool) -> list[Model]:
+    """The switch and the counts, if the counts move alike in every state and the switch ignores them."""
+    transitions, moves = transitions_of(model, at_rates), {state: Counter[Any]() for state in model.states}
+    switching = [t for t in transitions if t.switches]
+    for t in (t for t in transitions if not t.switches):
+        moves[t.before][t.jump_law] += t.propensity
+    first, *others = ({jump: sp.expand(rate) for jump, rate in table.items()} for table in moves.values())
+    if not (switching and first) or any(table != first for table in others):
+        return []
+    if any(t.jump_law.moves or t.propensity.has(*model.counts) for t in switching):
+        return []
+    counting = []
+    for jump, rate in first.items():
+        left, right = ({x: max(0, sign * k) for x, k in zip(model.species, jump.step, strict=True)} for sign in (-1, 1))
+        counting.append(
+            Reaction(left, right, rate, jump.burst and (model.species[jump.burst.species], jump.burst.mean))
+        )
+    return [_part(model, part, _amounts(model)) for part in (dict.fromkeys(t.reaction for t in switching), counting)]
 
 
 def _actor(model: Model, reaction: Reaction) -> str | None:
@@ -102,7 +124,7 @@ def _by_holding(model: Model, part: Model, form: Form) -> dict[Holding, sp.Expr]
 
 def independent_law(model: Model, at_rates: bool, solve: Method) -> Form:
     """G = product of the G of the parts, each of which `solve` derives."""
-    parts, variables = _components(model) or _copies(model), variables_of(model)
+    parts, variables = _components(model) or _unheeded_switch(model, at_rates) or _copies(model), variables_of(model)
     if not parts or set(model.species) - set().union(*(part.initial for part in parts)):
         raise OutOfReach("a species never leaves its start")
     forms = {part: solve(part, at_rates) for part in dict.fromkeys(parts)}
@@ -130,5 +152,5 @@ def independent_law(model: Model, at_rates: bool, solve: Method) -> Form:
             totals[part] = sp.Add(*laws[part].values())
     total = sp.Mul(*(totals[part] for part in parts))
     text = f"The model is made of {len(parts)} independent parts, so their generating functions multiply."
-    law = Step("law", text, (equation(sp.Function("G")(*variables.values()), total),))
+    law = Step("law", text, (equation(sp.Function("G")(*variables.values(), *[time] * total.has(time)), total),))
     return Form("splitting it into independent parts", variables, total, states, (law,))

@@ -20,7 +20,12 @@ from .poisson import poisson_product
 def _methods(model: Model, in_time: bool) -> dict[str, Method]:
     """By the words that introduce each one's reason for failing."""
     if in_time:
-        return {"as a network": network_law_in_time}
+        in_parts = partial(independent_law, solve=partial(derived, in_time=True))
+        copies = sum(model.occupancy[model.initial_state].values())
+        return ({"in parts": in_parts} if copies > 1 else {}) | {
+            "as a network": network_law_in_time,
+            "in parts": in_parts,
+        }
     single = len(model.species) == 1
     joint: dict[str, Method] = {
         "in parts": partial(independent_law, solve=derived),
