@@ -15,6 +15,7 @@ from .limits.hyperbolic import matrix_form
 from .limits.slow import slow_limit
 from .moments.balance import balances
 from .moments.closures import close
+from .moments.given import moments_given
 from .moments.hierarchy import moment_hierarchy
 from .notation.integral import IntegralI
 
@@ -34,6 +35,7 @@ __all__ = [
     "matrix_form",
     "mean_field",
     "moment_hierarchy",
+    "moments_given",
     "perturbation_series",
     "slow_limit",
     "symmetries",

@@ -1,9 +1,9 @@
 """Conserved quantities of a model, and the relabellings that leave it unchanged."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice, permutations
+from itertools import combinations, islice, permutations
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -107,19 +107,31 @@ def symmetries(model: Model, fixed: tuple[str, ...] = ()) -> tuple[Symmetry, ...
     >>> symmetries(load("exclusive"))[1]
     Symmetry(states=(0, 2, 1), species=(1, 0))
     """
-    species = tuple(range(len(model.species)))
+    orders = islice(permutations(range(len(model.species))), _MOST_TRIED)
+    return _Group(_preserving(model, orders, fixed))
+
+
+@lru_cache(maxsize=32)
+def exchanges(model: Model, at_rates: bool) -> tuple[Symmetry, ...]:
+    """The symmetries that exchange just two species. They generate all those of like competitors, however many."""
+    size = range(len(model.species))
+    swaps = (tuple({i: j, j: i}.get(k, k) for k in size) for i, j in combinations(size, 2))
+    return tuple(_preserving(model, swaps, tuple(model.rates) if at_rates else ()))
+
+
+def _preserving(model: Model, orders: Iterable[tuple[int, ...]], fixed: tuple[str, ...]) -> Iterator[Symmetry]:
+    """The symmetries that relabel the species in one of these orders."""
     values = {model.rate_symbol(name): model.rates[name] for name in fixed}
-    original, laws = _edges(model, Symmetry((), species), values), conservation_laws(model)
-    start, found = point_vector(model, model.initial_state, model.initial_counts), []
-    for order in islice(permutations(species), _MOST_TRIED):
+    original = _edges(model, Symmetry((), tuple(range(len(model.species)))), values)
+    start, laws = point_vector(model, model.initial_state, model.initial_counts), conservation_laws(model)
+    for order in orders:
         moved = _edges(model, Symmetry((), order), values)
         for states in islice(_matchings(moved, original, len(model.states)), _MOST_TRIED):
             symmetry = Symmetry(states, order)
             image_state = model.states[states[model.states.index(model.initial_state)]]
             shift = point_vector(model, image_state, symmetry.move(model.initial_counts)) - start
             if all(law.dot(shift) == 0 for law in laws):
-                found.append(symmetry)
-    return _Group(found)
+                yield symmetry
 
 
 def representatives(model: Model) -> dict[str, tuple[str, Symmetry]]:
