@@ -21,6 +21,7 @@ from ...symbolic.moments.statistics import change_basis, cumulants, partition_te
 from ...symbolic.notation.powers import exponents, unit
 from ..base.precision import EPSILON, TINY, Array, to_arf, to_mpf, working_digits
 from ..base.progress import report
+from ..line.stationary_line import GivenMoments, stationary_given
 from ..results.display import TabulatedSummary, moments_title
 from ..results.summary import Summary
 from ..solvers.exact import lasting_basins, require_single_end
@@ -232,7 +233,9 @@ def _root(system: MomentSystem, starts: Iterator[Array]) -> tuple[list[Any], boo
 
 
 @working_digits(None)
-def stationary_moments(model: Model, order: int, closure: str | Rule = "mean-field") -> StationaryMoments:
+def stationary_moments(
+    model: Model, order: int, closure: str | Rule = "mean-field", *, given: str | None = None, digits: int | None = None
+) -> StationaryMoments | GivenMoments:
     """The stationary moments y of the hierarchy, closed at an order: the root of
 
         dy/dt = A y + B closure(y) = 0,
@@ -252,6 +255,10 @@ def stationary_moments(model: Model, order: int, closure: str | Rule = "mean-fie
         The highest order of the moments that are kept.
     closure : str or function
         The name of a closure, or a rule `(powers, order, moment)` that gives an unclosed conditional moment.
+    given : str, optional
+        A sum of counts, such as "X1 + X2", to keep exact; see `moments_given`. No closure is then used.
+    digits : int, optional
+        With `given`: the digits wanted, as mpmath numbers.
 
     Examples
     ========
@@ -265,6 +272,10 @@ def stationary_moments(model: Model, order: int, closure: str | Rule = "mean-fie
 
     Venegas-Ortiz and Evans, J. Phys. A 44 (2011) 355001, equations (21) to (42).
     """
+    if given is not None:
+        return stationary_given(model, order, given, digits)
+    if digits is not None:
+        raise InputError("a closure cannot promise digits; they go with a given count")
     require_within("the order of the moments", order, 1, MAX_MOMENT_ORDER)
     system = MomentSystem(model, order, closure, symmetric=True)
     require_bounded(model)

@@ -9,10 +9,13 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-from ...models import AccuracyError, GeneswitchWarning, Model, OutOfReach
+from ...models import AccuracyError, GeneswitchWarning, InputError, Model, OutOfReach
+from ...symbolic.moments.lineage import label_memory, total_process
 from ..base.memory import require_memory
 from ..base.precision import Array, Estimate, working_digits
 from ..base.progress import report
+from ..line.flips import TAIL_DIGITS, flip_decay
+from ..line.window import first_window
 from ..solvers.direct import DirectSolver, factor_bytes, factorise
 from ..solvers.exact import LARGE_BYTES, Solved, hints, solve_stationary
 from ..solvers.oscillation import highest_frequency, rough_modes
@@ -43,6 +46,8 @@ _SHORT_TAIL = 1e-7
 _FIRST_STRIDES, _LATER_STRIDE, _MOST_ROUNDS = (0.02, 0.1), 0.6, 14
 # Rounding in the inverse hides the modes that lie this many times further from zero than the nearest.
 _RANGE = 1e7
+# No mode is nearer to zero than half the inverse of the longest wait. This leaves room for one that oscillates.
+_WELL_SEPARATED = 0.01
 
 
 class _Spectrum:
@@ -146,7 +151,7 @@ def _slowest_mode(spectrum: _Spectrum) -> tuple[float, Callable[[_Spectrum], flo
 
 
 @working_digits(None)
-def relaxation_after(solved: Solved) -> Estimate:
+def lattice_relaxation(solved: Solved) -> Estimate:
     lattice = solved.lattice
     if len(lattice) == 1:
         raise OutOfReach("nothing can happen from the initial state, so there is no relaxation")
@@ -182,6 +187,27 @@ def relaxation_after(solved: Solved) -> Estimate:
     return on_growing_regions(attempt, lattice.region.widened(strides[0]), refusal, _MOST_ROUNDS)
 
 
+def _mixes_sooner(total: Model, top: int, flip: float) -> bool:
+    """Whether the process reaches one point from everywhere long before a flip. Its own modes are then faster."""
+    lattice = build_lattice(total, Region((top, top)))
+    solver = DirectSolver(lattice, lattice.channels, closed_classes(lattice.flows), hints(total, lattice))
+    return solver.longest_wait() * flip < _WELL_SEPARATED
+
+
+@working_digits(None)
+def slowest_rate(model: Model, solved: Solved | None = None) -> Estimate:
+    """For like competitors, the lesser of the flip rate and the gap of their total; otherwise from the lattice."""
+    try:
+        system, total = label_memory(model), total_process(model)
+        window = first_window(total, [1], TAIL_DIGITS)
+        flip = flip_decay(system, window)
+        if _mixes_sooner(total, window.counts.stop, flip.value):
+            return flip
+        return min(flip, lattice_relaxation(solve_stationary(total)), key=float)
+    except (OutOfReach, AccuracyError, InputError):
+        return lattice_relaxation(solved or solve_stationary(model))
+
+
 def relaxation_rate(model: Model) -> Estimate:
     """The smallest rate at which any departure from the stationary state decays.
 
@@ -190,6 +216,7 @@ def relaxation_rate(model: Model) -> Estimate:
         rate = min Re(lambda) over A v = -lambda v, lambda != 0
 
     It is found by shift-and-invert Arnoldi iteration, on regions of counts that grow until it settles.
+    Like competitors need no lattice: their flips follow from closed equations in the total count.
     The result is an `Estimate`: the rate as its `value`, and an estimate of its absolute `error`.
 
     Parameters
@@ -205,4 +232,4 @@ def relaxation_rate(model: Model) -> Estimate:
     >>> print(f"{relaxation_rate(load('exclusive')).value:.4e}")
     4.7830e-05
     """
-    return relaxation_after(solve_stationary(model))
+    return slowest_rate(model)

@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ...models import GeneswitchWarning, Model
+from ...symbolic.notation.powers import unit
 from ..base.precision import TINY, Array, mapped, mpmath_function, to_arf, to_mpf
 from ..propensities.arrays import formula_values
 from ..propensities.program import with_exact_ties
@@ -136,3 +137,36 @@ def summarise(
         # The error of a square root is at most the root of the error, which also serves at zero.
         errors[path] = min(errors[path] ** 0.5, errors[path] / float(values[path] or TINY))
     return Summary(values, errors)
+
+
+def _expectation(model: Model, formula: sp.Expr, raw: dict[Any, Any]) -> Any:
+    """None if the moments that are known do not determine it."""
+    laws = {state: model.in_state(formula, state) for state in model.states}
+    if not all(law.is_polynomial(*model.counts) for law in laws.values()):
+        return None
+    terms = {state: dict(sp.Poly(law, *model.counts).terms()) for state, law in laws.items()}
+    total = mpmath.mpf(0)
+    for powers in {powers for table in terms.values() for powers in table}:
+        weights = {state: table.get(powers, sp.S.Zero) for state, table in terms.items()}
+        if sum(powers) <= 1:
+            total += mpmath.fsum(to_mpf(weight) * raw[state, powers] for state, weight in weights.items())
+        elif (None, powers) in raw and len(set(weights.values())) == 1:
+            total += to_mpf(weights[model.initial_state]) * raw[None, powers]
+        else:
+            return None
+    return total
+
+
+def readings(model: Model, raw: dict[Any, Any], spread: bool) -> dict[Path, Any]:
+    """What is reported, from moments keyed by (state, exponents), or above the first by (None, exponents)."""
+    size = len(model.species)
+    found: dict[Path, Any] = {("probability", state): raw[state, (0,) * size] for state in model.states}
+    for state in model.states:
+        found |= {("partial_mean", state, x): raw[state, unit(size, i)] for i, x in enumerate(model.species)}
+    for name, formula in reported(model).items():
+        if (mean := _expectation(model, formula, raw)) is not None:
+            found["mean", name] = mean
+            if spread and (square := _expectation(model, formula**2, raw)) is not None:
+                variance = square - mean**2
+                found["sd", name] = mpmath.sqrt(variance if variance > square * mpmath.eps**0.75 else 0)
+    return found

@@ -15,7 +15,7 @@ from ...models.files import PathLike, require_destination
 from ...models.model import require_sign
 from ...models.names import exact
 from ..base.progress import report
-from ..dynamics.relaxation import relaxation_after
+from ..dynamics.relaxation import slowest_rate
 from ..results.display import SweepRows
 from ..results.distribution import Distribution
 from ..solvers.exact import solve_stationary
@@ -31,7 +31,7 @@ def solve_point(model: Model, names: Sequence[str], values: Sequence[sp.Rational
         result = Distribution.on(solved.lattice, solved.vector, "exact", solved.error)
         row |= {column(path): repr(value) for path, value in result.summary.values.items()}
         row["error"] = f"{result.error:.2e}"
-        rate = relaxation_after(solved)
+        rate = slowest_rate(solved.lattice.model, solved)
         row |= {"relaxation_rate": repr(rate.value), "relaxation_error": f"{rate.error:.2e}"}
     except (GeneswitchError, MemoryError) as error:
         row["reason"] = str(error) or "out of memory"

@@ -1,0 +1,124 @@
+"""Moments given one count, and the flip rate, against the lattice and against equations derived by hand."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from support import competitors, run, run_json, unequal
+
+from geneswitch.models import InputError, OutOfReach, from_text, load
+from geneswitch.numeric import relaxation_rate, stationary, stationary_moments
+from geneswitch.numeric.dynamics.relaxation import lattice_relaxation
+from geneswitch.numeric.solvers.exact import solve_stationary
+from geneswitch.symbolic import moments_given
+from geneswitch.symbolic.moments.given import n
+from geneswitch.symbolic.moments.lineage import label_memory
+
+SWITCH = load("exclusive")
+REPORTER = "=> P; a + k*P^2/(K^2 + P^2)\nP => ; P\nP => P + R; c*P\nR => ; e*R\n"
+
+
+@pytest.mark.parametrize(
+    ("model", "given"),
+    [
+        (SWITCH.with_rates(u="0.05"), "X1 + X2"),
+        (SWITCH.with_rates(u="5e-8", b="1e-6"), "X2 + X1"),
+        (competitors(3), "X1 + X2 + X3"),
+        (unequal().with_rates(g2="0.05"), None),
+        (from_text(REPORTER + "a = 1; k = 5; K = 3; c = 1; e = 2"), "P"),
+        (from_text("=> P; piecewise(4, P < 3, 1)\nP => ; P\n=> n R; P/(1 + P)\nR => ; R\nn := geometric(0.5)"), "P"),
+        (from_text("=> 2 P; 1\n=> P; 1\n2 P => ; P*(P - 1)/4\nP => ; P\n=> R; 2\nR => ; R*(1 + P)"), "P"),
+        (load("self-repressor"), "X"),
+    ],
+)
+def test_against_the_lattice(model, given):
+    if given is None:
+        with pytest.raises(OutOfReach, match="through reaction 'S0 . X. -> S."):
+            stationary_moments(model, 2, given="X1 + X2")
+        return
+    line, lattice = (result.summary for result in (stationary_moments(model, 2, given=given), stationary(model)))
+    assert line.values.keys() == lattice.values.keys()
+    for path, value in line.values.items():
+        assert abs(value - lattice.values[path]) <= line.errors[path] + lattice.errors[path], path
+
+
+@pytest.mark.parametrize(("g", "minority"), [("0.05", 0.0590916627678), (5, 0.074813349969), (500, 0.07499813)])
+def test_the_minority(g, minority):
+    found = stationary_moments(SWITCH.with_rates(g=g), 1, given="X1 + X2").partial_mean["S1"]["X2"]
+    assert found == pytest.approx(minority, abs=5e-9 if g == 500 else 5e-13)
+
+
+def test_digits(capsys):
+    result = run_json(capsys, "moments", "--order", 1, "--given", "X1 + X2", "--digits", 50)
+    assert result["probability"]["S0"] == "0.0049181639789326470198384423075839346748049540656878"
+
+
+def test_a_reporter_at_counts_that_no_lattice_holds():
+    found = stationary_moments(from_text(REPORTER + "a = 2; k = 30; K = 12; c = 5000; e = 0.2"), 2, given="P")
+    assert (found.mean["R"], found.sd["R"]) == pytest.approx((644475.860955, 97865.774097), abs=1e-6)
+
+
+def test_the_equation_of_the_minority_is_the_one_derived_by_hand():
+    """m' = g [m(n-1) - m] + d n [m(n+1) - m] - u m + 2 b H0(n+1), held against the lattice and the derived rows."""
+    system, solved = moments_given(SWITCH, "X1 + X2", 1), stationary(SWITCH)
+    totals, (x1, x2) = solved.counts.sum(axis=1), solved.counts.T
+
+    def along(values):
+        return np.bincount(totals, values * solved.values)
+
+    def on_lattice(function):
+        parts = (sp.lambdify(SWITCH.counts, f)(x1, x2) * (solved.state == int(s[1])) for s, f in function.items())
+        return along(sum(parts))
+
+    m, H0 = along(x2 * (solved.state == 1) + x1 * (solved.state == 2)), along(x1 * x2 * (solved.state == 0))
+    assert 0.05 * (m[6] - m[7]) + 0.035 * (m[8] - m[7]) - 0.005 * m[7] + 0.2 * H0[8] == pytest.approx(0, abs=1e-15)
+    F = list(map(on_lattice, system.basis))
+    for row in system.rows:
+        terms = [float(SWITCH.evaluate(c).subs(n, 7 - shift)) * F[j][7 - shift] for (j, shift), c in row.items()]
+        assert abs(sum(terms)) < 1e-11 * sum(map(abs, terms))
+    z, tables = (
+        sp.Symbol("z", real=True),
+        {f"G_{j}": sp.Poly(f[::-1], sp.Symbol("z", real=True)) for j, f in enumerate(F)},
+    )
+    for ode in system.generating_equations:
+        left = SWITCH.evaluate(ode.lhs).replace(
+            lambda e: e.func.__name__ in tables, lambda e: tables[e.func.__name__].as_expr()
+        )
+        assert abs(left.doit().subs(z, 0.9)) < 1e-11
+    assert len(system.rows) == 5
+
+
+@pytest.mark.parametrize("given", ["X1*X2", "X1 - X2", "X1 + 1", "X3", "S0", "2"])
+def test_what_cannot_be_given(given):
+    with pytest.raises(InputError):
+        moments_given(SWITCH, given, 1)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        SWITCH,
+        SWITCH.with_rates(u="0.5", g="0.02"),
+        SWITCH.with_rates(u=50, b=1000),
+        SWITCH.with_rates(g="1e-4"),
+        competitors(3, g="0.3"),
+    ],
+)
+def test_the_flip_rate_is_the_lattices(model):
+    assert len(label_memory(model).rows) == 3
+    line, lattice = relaxation_rate(model), lattice_relaxation(solve_stationary(model))
+    assert abs(line.value - lattice.value) <= line.error + lattice.error
+
+
+def test_flip_rates_at_large_counts():
+    assert relaxation_rate(SWITCH.with_rates(g="1.5")).value == pytest.approx(1.66471006e-6, abs=5e-15)
+    assert relaxation_rate(SWITCH.with_rates(g=5)).value == pytest.approx(4.998247e-7, abs=5e-14)
+
+
+@pytest.mark.parametrize("model", [load("general"), unequal(), load("telegraph")])
+def test_other_models_are_left_to_the_lattice(model):
+    with pytest.raises(OutOfReach):
+        label_memory(model)
+
+
+def test_the_article_prints_the_closed_equations(capsys):
+    assert "F_{4}" in run(capsys, "latex", "--name", "given", "--order", 0)[1]
