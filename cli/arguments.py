@@ -95,8 +95,10 @@ def parser() -> argparse.ArgumentParser:
 
     series = command("series", "print the coefficients of the perturbation series", "--in", "--digits")
     series.add_argument("--order", type=int, required=True, metavar="N", help="the highest power")
+    series.add_argument("--method", default="lattice", choices=["lattice", "derived"], help="default lattice")
 
-    moments = command("moments", "solve the closed moment equations", "--closure")
+    moments = command("moments", "solve the closed moment equations", "--closure", "--digits")
+    moments.add_argument("--given", metavar="SUM", help='keep a sum such as "X1 + X2" exact, and use no closure')
     moments.add_argument("--order", type=int, required=True, metavar="K", help="the highest moment kept")
     moments.add_argument("--times", metavar="START:STOP:STEP", help="follow them from the initial state")
 

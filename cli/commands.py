@@ -144,7 +144,7 @@ def solve(options: Namespace) -> None:
 def series(options: Namespace) -> None:
     model, digits = _model(options), options.digits
     with progress():
-        result = numeric.series(model, options.order, options.parameter, digits)
+        result = numeric.series(model, options.order, options.parameter, digits, options.method)
         radius, value = result.radius, float(model.rates[result.parameter])
     if value >= radius:
         message = (
@@ -181,19 +181,32 @@ def _times(text: str) -> list[float]:
 
 def moments(options: Namespace) -> None:
     model, times = _model(options), None if options.times is None else _times(options.times)
+    if times is not None and (options.given is not None or options.digits is not None):
+        raise InputError("--given and --digits are for the stationary state, and cannot be used with --times")
     with progress():
         if times is None:
-            result: Any = numeric.stationary_moments(model, options.order, options.closure)
+            exactly = {"given": options.given, "digits": options.digits}
+            result: Any = numeric.stationary_moments(model, options.order, options.closure, **exactly)
         else:
             result = numeric.moment_course(model, options.order, times, options.closure)
     summary = result.summary
     if options.json:
         extra = {"stable": result.stable} if times is None else {"time": times}
-        print_json(_about(model) | {"order": options.order, "closure": result.closure} | extra | json_summary(summary))
+        print_json(
+            _about(model)
+            | {"order": options.order, "closure": result.closure}
+            | extra
+            | json_summary(summary, options.digits)
+        )
         return
-    _title(model, f"moments to order {options.order}, " + (f"{result.closure} closure" if result.closure else "exact"))
+    _title(
+        model,
+        f"moments to order {options.order}, "
+        + (f"{result.closure} closure" if result.closure else "exact")
+        + (f" given {options.given}" if options.given else ""),
+    )
     if times is None:
-        print_summary(model, summary)
+        print_summary(model, summary, options.digits)
     else:
         paths = [path for path in summary.values if path[0] in ("mean", "sd")]
         rows = [

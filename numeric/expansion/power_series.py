@@ -3,18 +3,21 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import mpmath
 import numpy as np
 
 from ...models import AccuracyError, Model, OutOfReach
-from ...models.errors import MAX_SERIES_ORDER, MAX_SOLVE_DIGITS, require_within
+from ...models.errors import MAX_SERIES_ORDER, MAX_SOLVE_DIGITS, require_within, unknown
+from ...symbolic.expansion.orders import derivable_rate
 from ...symbolic.expansion.parameter import expansion_rate
 from ..base.precision import to_arf, working_digits
 from ..results.display import Tabulated, TextTable, heading, trusted
 from ..results.distribution import Distribution
 from ..results.summary import Summary
 from .coefficients import Terms, checked_summaries, lattice_terms, series_terms
+from .derived import derived_terms
 from .radius import radius_from
 
 
@@ -27,7 +30,7 @@ class Series(Tabulated):
 
     model: Model
     parameter: str
-    terms: tuple[Distribution, ...]
+    terms: tuple[Any, ...]
 
     @cached_property
     def radius(self) -> float:
@@ -70,7 +73,9 @@ def expandable_rate(model: Model, named: str | None) -> str:
 
 
 @working_digits(None)
-def series(model: Model, order: int, parameter: str | None = None, digits: int | None = None) -> Series:
+def series(
+    model: Model, order: int, parameter: str | None = None, digits: int | None = None, method: str = "lattice"
+) -> Series:
     """The stationary distribution in powers of one rate, which must enter the propensities linearly.
 
     With the generator of the master equation split as L + u V, the coefficients obey
@@ -92,6 +97,9 @@ def series(model: Model, order: int, parameter: str | None = None, digits: int |
         warning that names it.
     digits : int, optional
         Correct digits for each probability and mean, which are then mpmath numbers. By default, double precision.
+    method : str
+        "lattice", or "derived" to run the derived Taylor recurrences, for any model that has a symbolic series. Those
+        terms hold the weights and means, and not the whole law.
 
     Examples
     ========
@@ -101,6 +109,12 @@ def series(model: Model, order: int, parameter: str | None = None, digits: int |
     -2.053697653
     """
     require_within("the order", order, 0, MAX_SERIES_ORDER)
+    if method not in ("lattice", "derived"):
+        raise unknown("method", method, ("lattice", "derived"))
+    if method == "derived":
+        require_within("digits", 1 if digits is None else digits, 1, MAX_SOLVE_DIGITS)
+        parameter = derivable_rate(model, parameter)
+        return Series(model, parameter, derived_terms(model, order, parameter, digits))
     parameter = expandable_rate(model, parameter)
     if digits is not None:
         require_within("digits", digits, 1, MAX_SOLVE_DIGITS)

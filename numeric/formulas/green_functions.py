@@ -18,6 +18,7 @@ from ...symbolic.expansion.green_functions import FiniteSum, GreenFunction
 from ...symbolic.notation.kummer import from_logarithm
 from ...symbolic.notation.powers import exponents
 from ..base.precision import Array, mapped, mpmath_function, numpy_function, working_digits
+from ..expansion.derived import derived_probabilities
 from ..solvers.occupation import occupation_times
 from .finite_sums import FiniteSumEvaluator
 from .quadrature import weights
@@ -172,7 +173,9 @@ def _source(model: Model, derived: FirstOrder, state: str, digits: int | None) -
 def _green_sum(model: Model, derived: FirstOrder, state: str, digits: int | None) -> Callable[..., Any]:
     """The Green sum P(N) = sum over N0 of Q(N | N0) f(N0), by shells of equal total until they stop counting."""
     size, source = len(model.species), _source(model, derived, state, digits)
-    kernel = _green_evaluator(model, derived.greens[state], derived.series.scheme.parameter, digits)
+    green, parameter = derived.greens[state], derived.series.scheme.parameter
+    kernel = _green_evaluator(model, green, parameter, digits)
+    absent = [green.solved.names.counts.index(count) for count in green.absent]
     tolerance = mpmath.mpf(10) ** -((digits or 15) + 2)
 
     @cache
@@ -194,8 +197,14 @@ def _green_sum(model: Model, derived: FirstOrder, state: str, digits: int | None
 
     def evaluate(*counts: Any) -> Any:
         with working_digits((digits or 15) + _GUARD_DIGITS):
-            values = mapped(one, *lattice_points(counts, size))
-        return np.asarray(values, dtype=float)[()] if digits is None else values
+            points = np.stack(lattice_points(counts, size), axis=-1)
+            # On the null vector's support the sum needs that vector's weight too, which the derived step gives.
+            on_row = np.all(points[..., absent] == 0, axis=-1) & green.solved.conserves
+            values = np.empty(on_row.shape, dtype=object)
+            values[~on_row] = mapped(one, *points[~on_row].T)
+            if on_row.any():
+                values[on_row] = derived_probabilities(model, state, 1, parameter, points[on_row], digits)
+        return np.asarray(values, dtype=float)[()] if digits is None else values[()]
 
     return evaluate
 

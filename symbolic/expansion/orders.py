@@ -27,6 +27,7 @@ from .curves import solve_state
 from .explicit import Expander, NestedIntegral
 from .parameter import candidates, expansion_rate
 from .scheme import Functions, Scheme
+from .taylor import taylor_equations
 
 # An order written out is twice as long as the one before; the sixth already fills pages.
 _HIGHEST_EXPLICIT = 6
@@ -97,6 +98,18 @@ class PerturbationSeries(Displayed):
     scheme: Scheme
     exchange: tuple[sp.Eq, ...]
     orders: tuple[Order, ...]
+
+    @property
+    def step(self) -> Order:
+        """The step from order n - 1 to order n, for any n >= 1."""
+        plan = self.scheme
+        matrix = exchange_fluxes(plan)[1] if len(plan.conserving) > 1 else {}
+        return _order(plan, "n", {state: plan.names.K(state, "n-1") for state in plan.solved}, matrix)
+
+    @property
+    def recurrences(self) -> list[sp.Eq]:
+        """Each inverse of that step, in the Taylor coefficients about the state's fixed point."""
+        return taylor_equations(self.scheme)
 
     def expander(self) -> Expander:
         chain = [*self.exchange, *(d for order in self.orders for d in order.definitions + order.lookahead)]
@@ -174,7 +187,7 @@ def _require_one_sink(plan: Scheme, definitions: list[sp.Eq], matrix: dict[tuple
         )
 
 
-def _order(plan: Scheme, n: int, previous: Functions, matrix: dict[tuple[str, str], sp.Expr]) -> Order:
+def _order(plan: Scheme, n: Any, previous: Functions, matrix: dict[tuple[str, str], sp.Expr]) -> Order:
     names, z = plan.names, plan.names.z
     weights = {state: sp.Symbol(names.name("c", state, n), real=True) for state in plan.conserving}
     definitions, particular = [], Functions()
@@ -200,7 +213,7 @@ def _order(plan: Scheme, n: int, previous: Functions, matrix: dict[tuple[str, st
         ((state, weight),) = weights.items()
         condition = equation(weight, sp.S(owed) / plan.class_size(state))
         return Order(n, tuple(definitions), (), (weight,), (condition,))
-    lookahead, flux = plan.flux(particular, n + 1)
+    lookahead, flux = plan.flux(particular, n + 1 if isinstance(n, int) else f"{n}+1")
     conditions = [equation(sum(plan.class_size(state) * c for state, c in weights.items()), sp.S(owed))]
     # Probability is conserved, so the last balance follows from the others.
     for target in plan.conserving[:-1]:
@@ -218,7 +231,8 @@ def perturbation_series(model: Model, order: int, parameter: str | None = None) 
 
         L K(n) = -V K(n-1),   where the generator is L + u V
 
-    The result has `.zeroth_order`, `.orders[n]`, `.explicit(state, n)` and `.scheme.lattice_problems`.
+    The result has `.zeroth_order`, `.orders[n]`, `.step` for a general n with its Taylor `.recurrences`,
+    `.explicit(state, n)` and `.scheme.lattice_problems`.
 
     Parameters
     ==========
