@@ -8,7 +8,7 @@ from ..models.errors import MAX_MOMENT_ORDER, MAX_SERIES_ORDER, require_within, 
 from ..numeric.base.progress import report
 from ..symbolic.moments.closures import find_closure
 from ..symbolic.notation.typeset import aligned
-from . import law_sections, moment_sections, series_sections
+from . import given_sections, law_sections, moment_sections, series_sections
 from .document import Document, Traced
 
 
@@ -29,6 +29,7 @@ def _parts(
         law_sections.exact_moments,
         partial(series_sections.expansion, order=order, parameter=parameter, explicit=explicit),
         partial(moment_sections.moments, order=moment_order, closure=closure),
+        partial(given_sections.given_total, order=moment_order),
         moment_sections.slow_limit,
         moment_sections.fast_limit,
         moment_sections.total_count,

@@ -175,6 +175,10 @@ def expansion(book: Document, model: Traced, order: int, parameter: str | None, 
             series.exchange,
             names=names,
         )
+        text = "Every order $n\\ge 1$ takes its sources $H$ from the one before, by the same step."
+        book.add("order-n", text, series.step, names=names)
+        text = "In the Taylor coefficients $k$ of $K$ and $h$ of $H$ about each state's fixed point, each inverse reads"
+        book.add("recurrences", text, series.recurrences, names=names)
         for n in range(order + 1):
             _order(book, series, n, names)
         if order:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from ..models import Model
+from ..models import AccuracyError, Model, OutOfReach
 from ..numeric import stationary, stationary_moments
 from .findings import Finding
 
@@ -30,10 +30,20 @@ SIMULATED = {
 _ERRATA = {("u=50, b=1000", "N1 in S1"), ("u=5e-8, b=1e-6", "N1 in S2")}
 # Among 16 honest cells, one this many errors away has a chance of about 1 in 1000.
 _MOST_ERRORS = 4
+# The lattice gives the smallest cell to about this.
+_ROUTES_AGREE = 1e-8
 
 
 def cells(result: Any) -> list[float]:
     return [result.probability["S0"], *(result.partial_mean[state]["X1"] for state in ("S0", "S1", "S2"))]
+
+
+def _at_fixed_total(model: Model) -> list[Any]:
+    """The same cells by a second exact route, which an altered model may not have."""
+    try:
+        return cells(stationary_moments(model, 1, given=" + ".join(model.species)))
+    except OutOfReach:
+        return [None] * len(QUANTITIES)
 
 
 def check_table(model: Model) -> Iterator[Finding]:
@@ -51,9 +61,10 @@ def check_table(model: Model) -> Iterator[Finding]:
                 "computed": value,
             }
             yield Finding(f"{column}: mean-field {name}", text, holds, True, f"computed {value:.8g}", numbers)
-        for name, (printed, error), value in zip(
-            QUANTITIES, SIMULATED[column], cells(stationary(changed)), strict=True
-        ):
+        routes = cells(stationary(changed)), _at_fixed_total(changed)
+        for name, (printed, error), value, other in zip(QUANTITIES, SIMULATED[column], *routes, strict=True):
+            if other is not None and not abs(other - value) <= _ROUTES_AGREE * value:
+                raise AccuracyError(f"for {name} at {column}, the lattice and the moments at a fixed total disagree")
             z = (printed - value) / error
             numbers = {
                 "rates": column,
@@ -62,8 +73,10 @@ def check_table(model: Model) -> Iterator[Finding]:
                 "printed": printed,
                 "computed": value,
                 "z": z,
+                "given_total": other,
             }
-            evidence = f"exact {value:.7g}; the printed value is {z:+.1f} quoted errors away"
+            route = "" if other is None else f" on the lattice, {other:.7g} at a fixed total"
+            evidence = f"exact {value:.7g}{route}; the printed value is {z:+.1f} quoted errors away"
             expected = (column, name) not in _ERRATA
             yield Finding(
                 f"{column}: simulated {name}",
