@@ -18,8 +18,10 @@ import sympy as sp
 from scipy.sparse.linalg import spsolve
 
 from geneswitch import derivations, numeric, symbolic
-from geneswitch.derivations import law_sections
+from geneswitch.derivations import given_sections, law_sections
 from geneswitch.models import Model, OutOfReach, from_text, load
+from geneswitch.numeric.dynamics.relaxation import lattice_relaxation
+from geneswitch.numeric.solvers.exact import solve_stationary
 from geneswitch.numeric.sweeps.grids import grid
 
 SWITCH = load("exclusive")
@@ -257,7 +259,7 @@ def formula() -> Result:
 
 def _derive_without_laws() -> None:
     sections = dict.fromkeys(("stationary_law", "law_in_time", "exact_moments"), lambda *_: None)
-    with patch.multiple(law_sections, **sections):
+    with patch.multiple(law_sections, **sections), patch.object(given_sections, "given_total", lambda *_, **__: None):
         derivations.derive(SWITCH)
 
 
@@ -283,6 +285,23 @@ def exact_laws() -> Result:
     return dearer(work, seconds[slowest], timed(_derive_without_laws)[0], 1)
 
 
+def _flips(ratio: int) -> tuple[float, Any]:
+    model = SWITCH.with_rates(g=SWITCH.rates["d"] * ratio)
+    return timed(lambda: numeric.relaxation_rate(model))
+
+
+def flip_rate() -> Result:
+    ours, line = _flips(300)
+    model = SWITCH.with_rates(g=SWITCH.rates["d"] * 300)
+    baseline, lattice = timed(lambda: lattice_relaxation(solve_stationary(model)), 1)
+    require(abs(line.value - lattice.value) <= line.error + lattice.error, "the flip rate")
+    return faster("flip rate at g/d = 300, against the full lattice", ours, baseline, 500)
+
+
+def flip_growth() -> Result:
+    return dearer("flip rate at g/d = 100,000, against 10,000", _flips(100_000)[0], _flips(10_000)[0], 10)
+
+
 CASES = {
     case.__name__: case
     for case in (
@@ -298,5 +317,7 @@ CASES = {
         sweep,
         formula,
         exact_laws,
+        flip_rate,
+        flip_growth,
     )
 }
