@@ -74,12 +74,16 @@ class Section:
 
 @dataclass
 class Document:
-    """`gaps` holds, for each result that was out of reach, its name and the reason."""
+    """`gaps` holds, for each result that was out of reach, its name and the reason.
+
+    `absent` holds the same for results that only some kinds of model have. The article passes over those in silence.
+    """
 
     model: Model
     sections: list[Section] = field(default_factory=list)
     imports: dict[str, set[str]] = field(default_factory=dict)
     gaps: dict[str, str] = field(default_factory=dict)
+    absent: dict[str, str] = field(default_factory=dict)
     _pending: list[str] = field(default_factory=list)
 
     @property
@@ -111,6 +115,13 @@ class Document:
 
     def remark(self, text: str) -> None:
         self.sections[-1].steps.append(Step("", text))
+
+    @contextmanager
+    def optional(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except OutOfReach as error:
+            self.absent.setdefault(name, str(error))
 
     @contextmanager
     def attempt(self, name: str, what: str) -> Iterator[None]:

@@ -28,12 +28,12 @@ def stationary_law(book: Document, model: Traced) -> None:
 
 def law_in_time(book: Document, model: Traced) -> None:
     book.section("The exact law in time")
-    with book.attempt("law-in-time", "the law in time"):
+    with book.optional("law-in-time"):
         _steps(book, book.let("course", book.use(symbolic.exact_law)(model, in_time=True)), "law-in-time")
 
 
 def exact_moments(book: Document, model: Traced) -> None:
     book.section("The exact moments")
-    with book.attempt("exact-moments", "the exact moments"):
+    with book.optional("exact-moments"):
         text = "The moment equations close by themselves, and their stationary solution is"
         book.add("exact-moments", text, book.use(symbolic.exact_moments)(model, 2))

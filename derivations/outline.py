@@ -110,8 +110,8 @@ def latex(
         for step in book.steps:
             if step.name == name and step.formulas is not None:
                 return aligned([*step.formulas.relations, *step.abbreviations])
-        if name in book.gaps:
-            raise OutOfReach(book.gaps[name])
+        if reason := (book.gaps | book.absent).get(name):
+            raise OutOfReach(reason)
     if name.startswith(("order-", "explicit-")) and "series" in book.gaps:
         raise OutOfReach(book.gaps["series"])
     if name.startswith(("order-", "explicit-")):

@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 from support import competitors, run, run_json, unequal
 
+from geneswitch.derivations import derive
 from geneswitch.models import InputError, OutOfReach, from_text, load
 from geneswitch.numeric import relaxation_rate, stationary, stationary_moments
 from geneswitch.numeric.dynamics.relaxation import lattice_relaxation
@@ -118,6 +119,12 @@ def test_flip_rates_at_large_counts():
 def test_other_models_are_left_to_the_lattice(model):
     with pytest.raises(OutOfReach):
         label_memory(model)
+
+
+def test_the_article_finds_the_count_to_give():
+    book = derive(from_text(REPORTER + "a = 1; k = 5; K = 3; c = 1; e = 2"), 0, "a")
+    (step,) = (step for step in book.steps if step.name == "given")
+    assert len(step.formulas.relations) == 2 and "given-odes" in book.absent
 
 
 def test_the_article_prints_the_closed_equations(capsys):
