@@ -3,34 +3,55 @@
 The moments cancel in ways that no choice of basis avoids in general, so digits are spent instead of care.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import flint
 import mpmath
 import sympy as sp
 
-from ...models import AccuracyError, InputError
-from ...symbolic.moments.given import MomentsGiven, n
+from ...models import InputError, OutOfReach
+from ...symbolic.moments.given import MomentsGiven, burst_size, n
 from ..base.precision import mpmath_function, to_arf
 from ..base.progress import report
 from ..propensities.program import with_exact_ties
 
 # Progress is reported once in this many points.
 _REPORT_EVERY = 2000
+# Bursts link every pair of counts, so the cost grows as the square of the length.
+_LONGEST_WITH_BURSTS = 1500
+
+
+def _separated(coefficient: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """Terms as a factor without n and one in n alone. Expanding all at once would mix their denominators."""
+    for term in sp.Add.make_args(coefficient):
+        outer, shape = term.as_independent(n, as_Add=False)
+        for piece in sp.Add.make_args(sp.expand_mul(shape)):
+            inner, rest = piece.as_independent(n, as_Add=False)
+            yield outer * inner, rest
+
+
+def _by_size(shift: Any, number: sp.Expr, length: int) -> list[tuple[int, Any]]:
+    """A term with a burst in it, once for each size that fits on the line."""
+    if isinstance(shift, int):
+        return [(shift, number)]
+    if length > _LONGEST_WITH_BURSTS:
+        raise OutOfReach(f"a given count that bursts may spread over {_LONGEST_WITH_BURSTS} values at most")
+    value, least = mpmath_function([burst_size], number), int(shift - burst_size)
+    return [(least + size, value(size)) for size in range(length)]
 
 
 class Couplings:
     """The matrices A[shift](n) in dF(n)/dt = sum over shifts of A[shift](n - shift) F(n - shift)."""
 
-    def __init__(self, system: MomentsGiven) -> None:
+    def __init__(self, system: MomentsGiven, counts: range) -> None:
         self.size, parts = len(system.rows), dict[tuple[int, sp.Expr], Any]()
         for i, row in enumerate(system.rows):
             for (j, shift), coefficient in row.items():
-                for term in sp.Add.make_args(sp.expand_mul(system.model.evaluate(coefficient))):
-                    number, shape = term.as_independent(n, as_Add=False)
-                    matrix = parts.setdefault((shift, shape), flint.arb_mat(self.size, self.size))
-                    matrix[i, j] += flint.arb(to_arf(number))
+                for number, shape in _separated(system.model.evaluate(coefficient)):
+                    for step, value in _by_size(shift, number, len(counts)):
+                        matrix = parts.setdefault((step, shape), flint.arb_mat(self.size, self.size))
+                        matrix[i, j] += flint.arb(to_arf(value))
         self.shifts = sorted({shift for shift, _ in parts})
         self._parts: dict[int, list[Any]] = {shift: [] for shift in self.shifts}
         for (shift, shape), matrix in parts.items():
@@ -88,7 +109,9 @@ class Factors:
             try:
                 self.inverses.append(row.pop(i).solve(identity, algorithm="approx"))
             except (ZeroDivisionError, KeyError):
-                raise AccuracyError(f"the closed equations are singular where the given count is {count}") from None
+                raise OutOfReach(
+                    f"where the given count is {count}, the other counts keep a memory of the past"
+                ) from None
             self.upper.append(list(row.items()))
 
     def solve(self, right: list[Any]) -> list[Any]:

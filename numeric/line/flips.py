@@ -24,7 +24,7 @@ def _least_decay(system: MomentsGiven, counts: range, guess: float) -> float:
 
     The equations follow a line of descent, so their slowest mode is real and of one sign (Perron and Frobenius).
     """
-    couplings, origin = Couplings(system), dict.fromkeys(system.model.counts, sp.S.Zero)
+    couplings, origin = Couplings(system, counts), dict.fromkeys(system.model.counts, sp.S.Zero)
     # With no molecule there is no difference of counts. Its equation there would add a mode that is not real.
     absent = [(0, j) for j, f in enumerate(system.basis) if not any(x.xreplace(origin) for x in f.values())]
     x = [flint.arb_mat([[int((count, j) not in absent)] for j in range(couplings.size)]) for count in counts]

@@ -15,6 +15,7 @@ from ..base.precision import EPSILON, to_mpf, working_digits
 from ..results.display import TabulatedSummary
 from ..results.summary import Path, Summary, readings
 from .banded import Couplings, Factors
+from .finiteness import require_finite, require_forgetful
 from .window import Window, first_window
 
 _DOUBLE_DIGITS = 15
@@ -51,7 +52,9 @@ def _raw(system: MomentsGiven, window: Window) -> dict[Wanted, Any]:
     (pinned,) = system.moments[window.state, zero]
     right = [flint.arb_mat(size, 1)] * len(window.counts)
     right[window.counts.index(window.count)] = flint.arb_mat([[int(j == pinned)] for j in range(size)])
-    columns = Factors(Couplings(system), window.counts, pins=[(window.count, pinned)]).solve(right)
+    couplings = Couplings(system, window.counts)
+    columns = Factors(couplings, window.counts, pins=[(window.count, pinned)]).solve(right)
+    require_finite(system, couplings, window, columns)
 
     @cache
     def summed(power: int) -> Any:
@@ -74,6 +77,7 @@ def stationary_given(model: Model, order: int, given: str, digits: int | None) -
             system = moments_given(model, given, order)
         except OutOfReach:
             system = moments_given(model, given, order, at_rates=True)
+        require_forgetful(model, system.weights)
         window, before = first_window(model, system.weights, wanted + 8), dict[Path, Any]()
     for attempt in range(_MOST_ROUNDS):
         with working_digits(wanted + _GUARD_DIGITS * (attempt + 1)):
@@ -86,8 +90,6 @@ def stationary_given(model: Model, order: int, given: str, digits: int | None) -
                 changes[path] <= abs(x) / 10 ** (wanted + 1) or abs(x) + changes[path] < noise**2
                 for path, x in after.items()
             ):
-                if min(after.values(), default=0) < -noise and min(raw.values()) < -noise:
-                    raise AccuracyError("the closed equations give a negative moment, so the true one is not finite")
                 number, rounding = (float, EPSILON) if digits is None else (mpmath.mpf, noise)
                 errors = {path: float(2 * changes[path] + rounding * abs(x)) for path, x in after.items()}
                 summary = Summary({path: number(x) for path, x in after.items()}, errors)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sparse
+from scipy.sparse.csgraph import breadth_first_order
 
 from ...models import InputError, Model, OutOfReach
 from ..propensities.arrays import bad_rate, propensities
@@ -50,12 +51,16 @@ def _lasting_points(model: Model, weights: Sequence[int], top: int) -> np.ndarra
             # A law may turn negative beyond a zero that the count cannot pass.
             for count in np.flatnonzero((rate < 0) & (np.roll(rate, 1) > 0) & (counts > 0))[:1]:
                 raise bad_rate(model, t, points[count])
-            source = counts[(rate > 0) & (counts + shift >= 0) & (counts + shift <= top)]
-            edges.append([(source + shift) * size + model.states.index(t.after), source * size + first])
+            for step in range(shift, shift + 1 + t.jump_law.combined(weights).is_random):
+                source = counts[(rate > 0) & (counts + step >= 0) & (counts + step <= top)]
+                edges.append([(source + step) * size + model.states.index(t.after), source * size + first])
     (target, source), total = np.hstack(edges), (top + 1) * size
     flows = sparse.csr_array((np.ones(len(source)), (target, source)), shape=(total, total))
+    start = int(np.dot(weights, model.initial_counts)) * size + model.states.index(model.initial_state)
+    reached = np.zeros(total, dtype=bool)
+    reached[breadth_first_order(flows.T.tocsr(), start, return_predecessors=False)] = True
     # A class that lies only against the top may have been closed by the cut.
-    classes = [members for members in closed_classes(flows) if members.min() < 0.9 * total]
+    classes = [members for members in closed_classes(flows) if members.min() < 0.9 * total and reached[members[0]]]
     if len(classes) != 1:
         raise InputError("the model has several stationary states, or none: the given count does not mix")
     return classes[0]
@@ -67,9 +72,9 @@ def first_window(model: Model, weights: Sequence[int], digits: int) -> Window:
     places = [(state, float(np.dot(weights, counts))) for state, counts in landmarks(model).points]
     depth, means = digits * math.log(10), [mean for _, mean in places]
     low, high = min(means) - math.sqrt(2 * min(means) * depth), max(means) + math.sqrt(2 * max(means) * depth) + depth
-    if high > _LARGEST_COUNT:
-        raise OutOfReach(f"the given count reaches {high:.2g}, and the limit is {_LARGEST_COUNT:.0e}")
-    top = int(1.2 * high) + 10
+    if (highest := max(high, int(np.dot(weights, model.initial_counts)))) > _LARGEST_COUNT:
+        raise OutOfReach(f"the given count reaches {highest:.2g}, and the limit is {_LARGEST_COUNT:.0e}")
+    top = int(1.2 * highest) + 10
     totals, states = np.divmod(_lasting_points(model, weights, top), len(model.states))
     nearest = np.argmin(abs(totals - means[0]) + (states != places[0][0]) / 2)
     floor, ceiling = int(totals.min()), math.inf if totals.max() >= top - max(weights) - 4 else int(totals.max())

@@ -34,7 +34,9 @@ def require_light_tail(model: Model, generator: Generator) -> None:
         flow[before, before] -= abs(rate)
         drift[before] += rate * sp.Rational(sp.N(model.jump_law(t).mean[0], 30))
     if any((drift * weights)[0] / sum(weights) >= 0 for weights in flow.nullspace()):
-        raise OutOfReach("at large counts the drift is not inwards, so the count may grow without bound")
+        raise OutOfReach(
+            "at large counts the drift is not inwards, so the count grows without bound or keeps a memory of the past"
+        )
     if any(drift[i] > -flow[i, i] * sp.sqrt(_FAR) and drift[i] > sp.sqrt(_FAR) for i in range(len(states))):
         raise OutOfReach("one state multiplies the count, so the law has a heavy tail")
 

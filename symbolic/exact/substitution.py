@@ -31,6 +31,7 @@ def require_solution(
     point = {z: 1 - sp.Rational(sp.prime(i + 16), sp.prime(i + 25)) / nearer for i, z in enumerate(generator.names.z)}
     point[time] = sp.Rational(7, 13)
     known = {state: function.xreplace(rates) for state, function in functions.items()}
+    sums = {}
     for after in generator.names.states:
         terms = [-known[after].diff(time)]
         for before in generator.names.states:
@@ -38,7 +39,9 @@ def require_solution(
             for orders, coefficient in operator.terms:
                 derivative = sp.diff(known[before], *zip(operator.z, orders, strict=True))
                 terms.append(coefficient.xreplace(rates) * derivative)
-        values = [sp.S(term).xreplace(point).evalf(_DIGITS) for term in terms]
-        size = sp.Add(*map(abs, values))
+        sums[after] = [sp.S(term).xreplace(point).evalf(_DIGITS) for term in terms]
+    # A state that is never visited has terms that are all rounding, so the scale is that of the whole system.
+    size = sp.Add(*(abs(value) for values in sums.values() for value in values))
+    for state, values in sums.items():
         if not (size.is_finite and abs(sp.Add(*values)) <= _TOLERANCE * size):
-            raise AccuracyError(f"the law fails when it is substituted into the equation of state {after}")
+            raise AccuracyError(f"the law fails when it is substituted into the equation of state {state}")

@@ -114,6 +114,8 @@ class Written:
         argument = sp.Mul(self.speed, (point - solution.centre.expression) ** solution.gap)
         if point.is_number and self.speed not in self.meanings:
             argument = solution.argument.at(self.z, point).expression
+        if not self.bottom and len(self.top) < 2:
+            return (1 - argument) ** -(self.top[0] + raised) if self.top else sp.exp(argument)
         function = RealHyper if self.has_roots else sp.hyper
         return function([a + raised for a in self.top], [b + raised for b in self.bottom], argument)
 
@@ -135,7 +137,10 @@ class Written:
     def generating(self, weights: list[Ratio], name_weights: bool = True) -> sp.Expr:
         """The normalised function with these weights of the F_k, in the named parameters."""
         scaled = [weight * self.scale for weight in weights]
-        return self.prefactor * self._combination(scaled, self.z, name_weights) / self.normaliser
+        whole = self.prefactor * self._combination(scaled, self.z, name_weights) / self.normaliser
+        if self.top or self.bottom:
+            return whole
+        return sp.powsimp(whole, combine="exp").replace(sp.exp, lambda exponent: sp.exp(sp.factor(exponent)))
 
     def _taylor(self, raised: int, index: sp.Expr) -> sp.Expr:
         """The coefficient of z^index in the prefactor times F_raised."""

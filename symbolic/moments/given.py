@@ -24,10 +24,12 @@ from .adjoint import jump_moment
 from .span import Function, Span
 
 n = sp.Symbol("n", integer=True, nonnegative=True)
+# The size of a burst of the given count. A term that holds it is summed over it.
+burst_size = sp.Symbol("j", integer=True, nonnegative=True)
 # A moment of one state, or with None of all states together.
 Wanted = tuple[str | None, Powers]
 # Coefficients keyed by (basis function j, shift): the term is coefficient(n - shift) F_j(n - shift).
-Row = dict[tuple[int, int], sp.Expr]
+Row = dict[tuple[int, Any], sp.Expr]
 # A law of degree p can need moments p times as high. A chain that passes this has no end.
 _DEGREES_PER_ORDER = 4
 # The cost of a solve grows with the cube of this.
@@ -75,9 +77,14 @@ def _law_terms(model: Model, t: Transition, span: Span, at_rates: bool) -> Itera
 def _after_the_jump(model: Model, t: Transition, polynomial: Any, span: Span, at_rates: bool) -> Iterator[Any]:
     """The mean of the polynomial after the jump, as pairs of a factor in the rates and a polynomial."""
     jump = model.jump_law(t) if at_rates else t.jump_law
-    if not jump.is_random:
+    if not jump.is_random or jump.combined(span.weights).is_random:
         moved = [(count, count + step) for count, step in zip(span.counts, jump.step, strict=True) if step]
-        yield sp.S.One, polynomial.compose(moved) if moved else polynomial
+        polynomial, order = polynomial.compose(moved) if moved else polynomial, 0
+        # A burst of the given count shifts n by its size, so each size is kept apart, by Taylor's formula.
+        while polynomial and jump.is_random:
+            yield jump.chance(burst_size) * burst_size**order / sp.factorial(order), polynomial
+            polynomial, order = polynomial.diff(span.counts[jump.direction.index(1)]), order + 1
+        yield from [(sp.S.One, polynomial)] * bool(polynomial)
         return
     mean = sp.S.Zero
     for powers, coefficient in polynomial.terms():
@@ -97,13 +104,13 @@ class Closing:
         self.model, self.at_rates, self.span = model, at_rates, Span(model.counts, weights, n)
         self.laws = [(t, list(_law_terms(model, t, self.span, at_rates))) for t in model.transitions]
         for t in model.transitions:
-            if any(weight * along for weight, along in zip(weights, t.jump_law.direction, strict=True)):
-                raise OutOfReach(f"reaction '{t.reaction}' changes the given count by a burst")
+            if any(weight * along > 1 for weight, along in zip(weights, t.jump_law.direction, strict=True)):
+                raise OutOfReach(f"reaction '{t.reaction}' changes the given count by a multiple of a burst")
 
     def _flows(self, function: Function) -> Iterator[tuple[Transition, int, sp.Expr, Any]]:
         """Each gain and loss: its transition, its change in n, its factor, and its polynomial in the state before."""
         for t, terms in self.laws:
-            (shift,) = t.jump_law.combined(self.span.weights).step
+            (shift,) = t.jump_law.combined(self.span.weights).of_size(burst_size)
             after = function.get(t.after)
             gains = list(_after_the_jump(self.model, t, after, self.span, self.at_rates)) if after else []
             for factor, law in terms:
@@ -169,7 +176,10 @@ class MomentsGiven(Displayed):
         """The recurrences in n."""
         found = []
         for j, row in enumerate(self.rows):
-            terms = (sp.factor(c.xreplace({n: n - shift})) * _F(i, n - shift) for (i, shift), c in sorted(row.items()))
+            terms = []
+            for (i, shift), coefficient in row.items():
+                term = sp.factor(coefficient.xreplace({n: n - shift})) * _F(i, n - shift)
+                terms.append(term if isinstance(shift, int) else sp.Sum(term, (burst_size, 0, n - shift + burst_size)))
             found.append(equation(sp.Derivative(_F(j, n), time), sp.Add(*terms)))
         return found
 
@@ -180,8 +190,8 @@ class MomentsGiven(Displayed):
         for row in self.rows:
             terms: dict[sp.Expr, sp.Expr] = {}
             for (i, shift), coefficient in row.items():
-                if not coefficient.is_polynomial(n):
-                    raise OutOfReach("the laws of the given count are not polynomials, so there are no ODEs")
+                if not coefficient.is_polynomial(n) or not isinstance(shift, int):
+                    raise OutOfReach("ODEs are derived only for polynomial laws and steps of a fixed size")
                 for powers, value in sp.Poly(coefficient, n).terms():
                     for (k,), ways in falling_expansion(powers):
                         unknown = sp.Function(f"G_{i}")(z).diff(z, k)

@@ -18,8 +18,8 @@ def _require_labels_only(model: Model) -> None:
     for reaction in model.reactions:
         felt = [symbol for symbol in reaction.law.free_symbols if symbol.name in kinds]
         first_order = not felt or reaction.law.is_polynomial(*felt) and sp.Poly(reaction.law, *felt).total_degree() == 1
-        if not first_order:
-            raise OutOfReach(f"reaction '{reaction}' is not of first order in the competitors")
+        if not first_order or reaction.burst:
+            raise OutOfReach(f"reaction '{reaction}' is not a plain one of first order in the competitors")
         linked = set().union(*(kinds[name] for name in {*reaction.names, *map(str, felt)} & kinds.keys()))
         kinds |= dict.fromkeys(linked, linked)
     if any(len(kind & set(model.species)) != 1 for kind in kinds.values()):

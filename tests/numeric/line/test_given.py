@@ -6,7 +6,7 @@ import sympy as sp
 from support import competitors, run, run_json, unequal
 
 from geneswitch.derivations import derive
-from geneswitch.models import InputError, OutOfReach, from_text, load
+from geneswitch.models import AccuracyError, InputError, OutOfReach, from_text, load
 from geneswitch.numeric import relaxation_rate, stationary, stationary_moments
 from geneswitch.numeric.dynamics.relaxation import lattice_relaxation
 from geneswitch.numeric.solvers.exact import solve_stationary
@@ -29,6 +29,9 @@ REPORTER = "=> P; a + k*P^2/(K^2 + P^2)\nP => ; P\nP => P + R; c*P\nR => ; e*R\n
         (from_text("=> P; piecewise(4, P < 3, 1)\nP => ; P\n=> n R; P/(1 + P)\nR => ; R\nn := geometric(0.5)"), "P"),
         (from_text("=> 2 P; 1\n=> P; 1\n2 P => ; P*(P - 1)/4\nP => ; P\n=> R; 2\nR => ; R*(1 + P)"), "P"),
         (load("self-repressor"), "X"),
+        (from_text("=> n P; 2/(1 + P)\nP => ; P\n=> R; P\nR => ; 2*R\nn := geometric(0.5)"), "P"),
+        (from_text("X => Y; 2*X\nY => X; Y\nX = 17"), "X + Y"),
+        (from_text("=> 2 P; 1\n2 P => ; P*(P - 1)/4\n=> R; P\nR => ; R\nP = 1"), "P"),
     ],
 )
 def test_against_the_lattice(model, given):
@@ -119,6 +122,34 @@ def test_flip_rates_at_large_counts():
 def test_other_models_are_left_to_the_lattice(model):
     with pytest.raises(OutOfReach):
         label_memory(model)
+
+
+BRANCHING = "=> P; 1\nP => ; P\n=> R; 1\nR => 2 R; c*P*R\nR => ; R\nc = "
+
+
+@pytest.mark.parametrize(
+    ("c", "order"), [(0.45, 2), (0.56, 1), (0.56, 2), (0.7, 1), (0.7, 2), (0.9, 1), ("0.001*P", 1)]
+)
+def test_infinite_moments_are_refused(c, order):
+    """Moment k of R grows at the rate k c / (1 - k c) - k, so it is finite only for c < 1 / (k + 1)."""
+    text = BRANCHING.replace("c*", f"{c}*") + "0"
+    with pytest.raises((OutOfReach, AccuracyError), match="infinite"):
+        stationary_moments(from_text(text), order, given="P")
+
+
+def test_finite_moments_of_a_branching_reporter():
+    model = from_text(BRANCHING + "0.05")
+    assert stationary_moments(model, 2, given="P").sd["R"] == pytest.approx(stationary(model).sd["R"], rel=1e-7)
+
+
+def test_a_conserved_sum_of_the_rest_is_refused():
+    with pytest.raises(OutOfReach, match="conserved"):
+        stationary_moments(from_text("=> P; 1\nP => ; P\nA => B; A*P\nB => A; B\nA = 20"), 1, given="P")
+
+
+def test_a_burst_of_the_given_count_is_a_sum_over_its_size():
+    system = moments_given(from_text("=> n P; 1\nP => ; P\n=> R; P\nR => ; R\nn := geometric(m)\nm = 2"), "P", 1)
+    assert system.equations[0].rhs.has(sp.Sum) and "sum" in system._repr_latex_()
 
 
 def test_the_article_finds_the_count_to_give():

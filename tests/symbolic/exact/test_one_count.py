@@ -149,3 +149,15 @@ def random_gene(seed):
 @pytest.mark.parametrize("seed", [*range(5), *(pytest.param(s, marks=pytest.mark.slow) for s in range(5, 45))])
 def test_random_genes_agree_with_the_lattice(seed):
     require_the_lattice(random_gene(seed), general=False)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A => B; a*A\nB => A; 2*B\nA => A + n X; 2*A\nn := geometric(1)\nX => ; X\nA = 1; a = 0",
+        "A => B; A\nA => A + X; 2*A\nB => B + X; 3*B\nX => ; X\nA = 1",
+        REPRESSOR.replace("b = 0.4", "b = 0"),
+    ],
+)
+def test_a_state_that_is_left_for_good_leaves_an_elementary_law(text):
+    assert not require_the_lattice(from_text(text), general=False).at_rates.has(sp.hyper)
