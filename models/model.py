@@ -89,9 +89,15 @@ class Model:
     Examples
     ========
     >>> gene = Model(
-    ...     [Reaction("On", "On + X", "g*On"), Reaction("X", "", "d*X"),
-    ...      Reaction("On", "Off", "b*On"), Reaction("Off", "On", "u*Off")],
-    ...     rates={"g": 5, "d": 1, "b": "1/3", "u": 0.1}, initial={"On": 1})
+    ...     [
+    ...         Reaction("On", "On + X", "g*On"),
+    ...         Reaction("X", "", "d*X"),
+    ...         Reaction("On", "Off", "b*On"),
+    ...         Reaction("Off", "On", "u*Off"),
+    ...     ],
+    ...     rates={"g": 5, "d": 1, "b": "1/3", "u": 0.1},
+    ...     initial={"On": 1},
+    ... )
     >>> gene.states, gene.species, gene.with_rates(u="0.2").rates["u"]
     (('Off', 'On'), ('X',), 1/5)
     """
