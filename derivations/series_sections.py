@@ -156,6 +156,8 @@ def _explicit(book: Document, series: Traced, n: int, names: Traced, forced: boo
 
 
 def expansion(book: Document, model: Traced, order: int, parameter: str | None, explicit: int | None) -> None:
+    # Holds the reason if there is no series, and is dropped as empty otherwise.
+    book.section("The perturbation series")
     with book.attempt("series", "the perturbation series"):
         parameter = derivable_rate(book.model, parameter if parameter in book.model.rates else None)
         small = inline(book.model.rate_symbol(parameter))

@@ -157,3 +157,9 @@ def test_breaking_lines_keeps_the_value(seed):
         .replace("=", "")
     )
     assert value_of_latex(typeset, values) == original.subs(values)
+
+
+def test_the_reason_for_no_series_stands_under_its_own_heading():
+    book = derive(from_text("=> X; k/(1 + X^2)\nX => ; d*X\nk = 5\nd = 1"), 1)
+    titles = [s.title for s in book.sections if any("the perturbation series" in step.text for step in s.steps)]
+    assert titles == ["The perturbation series"]
